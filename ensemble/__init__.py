@@ -1,0 +1,1 @@
+"""Sweeps, their execution on Dask, and the archive."""

@@ -1,0 +1,5 @@
+"""The `conurb` command."""
+
+from .app import main
+
+__all__ = ["main"]

@@ -1,0 +1,96 @@
+"""Results go to stdout as a table, CSV or JSON; everything else goes to stderr."""
+
+import csv
+import decimal
+import enum
+import json
+import math
+import re
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from ..spreadsheet import inert
+
+Row = Mapping[str, Any]
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+class Format(enum.StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def note(message: str) -> None:
+    print(_printable(message), file=sys.stderr, flush=True)
+
+
+def print_rows(rows: Iterable[Row], format: Format, columns: Sequence[str] | None = None) -> None:
+    """Print rows. The columns default to their keys, in order of first appearance."""
+    if columns is None:
+        rows = list(rows)
+        columns = list(dict.fromkeys(name for row in rows for name in row))
+    cells = ([_plain(row.get(name)) for name in columns] for row in rows)
+    {Format.table: _print_table, Format.csv: _print_csv, Format.json: _print_json}[format](columns, cells)
+
+
+def _plain(value: Any) -> Any:
+    """The nearest value that JSON has."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, decimal.Decimal):
+        return int(value) if value.as_tuple().exponent == 0 else float(value)
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def _print_json(columns: Sequence[str], rows: Iterable[list[Any]]) -> None:
+    separator = "["
+    for row in rows:
+        print(separator + json.dumps(dict(zip(columns, row, strict=True))), end="")
+        separator = ",\n "
+    print("[]" if separator == "[" else "]")
+
+
+def _print_csv(columns: Sequence[str], rows: Iterable[list[Any]]) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(map(inert, columns))
+    for row in rows:
+        writer.writerow(json.dumps(cell) if isinstance(cell, list | dict) else inert(cell) for cell in row)
+
+
+def _print_table(columns: Sequence[str], rows: Iterable[list[Any]]) -> None:
+    """Aligned text that is never cut or wrapped, so that no digit is lost on a narrow terminal."""
+    if not columns:
+        return
+    rows = list(rows)
+    numeric = [all(isinstance(row[i], int | float | None) for row in rows) for i in range(len(columns))]
+    lines = [[_text(cell) for cell in row] for row in [list(columns), *rows]]
+    widths = [max(len(line[i]) for line in lines) for i in range(len(columns))]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        cells = zip(line, widths, numeric, strict=True)
+        print(
+            "  ".join(
+                text.rjust(width) if right else text.ljust(width) for text, width, right in cells
+            ).rstrip()
+        )
+
+
+def _text(cell: Any) -> str:
+    if cell is None:
+        return ""
+    if isinstance(cell, float):
+        return f"{cell:.0f}" if 1e5 <= abs(cell) < 1e15 else f"{cell:.6g}"
+    return _printable(json.dumps(cell) if isinstance(cell, list | dict) else str(cell)).replace("\n", " ")
+
+
+def _printable(text: str) -> str:
+    """Users' text must not steer the terminal."""
+    return _CONTROL_CHARACTERS.sub(lambda match: f"\\x{ord(match[0]):02x}", text)

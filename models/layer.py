@@ -1,0 +1,61 @@
+"""A map given to a model as a parameter."""
+
+import hashlib
+import json
+from dataclasses import astuple, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import GetCoreSchemaHandler
+from pydantic_core import core_schema
+
+from .errors import InputError
+from .pattern import Georeference
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Layer:
+    """A grid of values. Runs know it by its content, so moving or renaming its file changes nothing."""
+
+    values: NDArray
+    """Stored as Booleans, or as float32 with NaN where there is no data."""
+    georeference: Georeference | None = None
+
+    def __post_init__(self) -> None:
+        given = np.asarray(self.values)
+        if given.ndim != 2 or given.size == 0 or given.dtype.kind not in "biuf":
+            raise InputError("A layer must be a two-dimensional array of numbers or Booleans.")
+        values = np.array(given, dtype=bool if given.dtype == bool else np.float32, order="C")
+        if values.dtype != bool:
+            values[np.isnan(values)] = np.nan  # one bit pattern, for the digest
+        values.flags.writeable = False
+        object.__setattr__(self, "values", values)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.values.shape[0], self.values.shape[1]
+
+    @cached_property
+    def digest(self) -> str:
+        place = astuple(self.georeference)[0] if self.georeference else None
+        content = hashlib.sha256(json.dumps([self.shape, self.values.dtype.name, place]).encode())
+        content.update(self.values.data)
+        return f"layer-{content.hexdigest()[:24]}"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Layer) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        return f"<Layer of {self.shape[0]} by {self.shape[1]}>"
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, _: Any, __: GetCoreSchemaHandler) -> core_schema.CoreSchema:
+        return core_schema.no_info_plain_validator_function(
+            lambda value: value if isinstance(value, cls) else cls(value),
+            serialization=core_schema.plain_serializer_function_ser_schema(lambda layer: layer.digest),
+        )

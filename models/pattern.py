@@ -1,0 +1,120 @@
+"""A city, grown or observed: its built cells and where they lie."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+
+@dataclass(frozen=True)
+class Georeference:
+    """Where a grid lies on the Earth."""
+
+    transform: tuple[float, float, float, float, float, float]
+    """a, b, c, d, e, f of x = a col + b row + c, y = d col + e row + f, at cell corners."""
+    crs: str | None = None
+    """Well-known text."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Pattern:
+    """Built cells on a grid of `shape`. `points` has them in order of arrival, `mask` as an image."""
+
+    cells: NDArray
+    """(n, 2) distinct (row, column) pairs: integers, or the float centres of unit discs off the lattice.
+    They are in order of arrival unless `arrival` says otherwise."""
+    shape: tuple[int, int]
+    centre: tuple[float, float]
+    """(row, column) from which radii are measured. Cell (i, j) has its middle at (i, j)."""
+    neighbourhood: int = 4
+    """The connectivity, 4 or 8, under which the pattern's clusters are natural."""
+    arrival: NDArray | None = None
+    """A time for each of `cells`, such as its year, where they are not stored in order. May tie."""
+    has_history: bool = True
+    """False where the order of the cells means nothing, as on a map of one date."""
+    bounded: bool = True
+    """True where the world ends at the grid's edge; False where empty land goes on beyond it."""
+    classes: NDArray | None = None
+    """For each of `cells`, its index in `class_names`."""
+    class_names: tuple[str, ...] = ()
+    known: NDArray | None = None
+    """A Boolean image, False where a map has no data. None means that every cell is known."""
+    cell_size: tuple[float, float] = (1.0, 1.0)
+    """(height, width) of a cell at the centre: metres for a map, otherwise 1."""
+    row_widths: NDArray | None = None
+    """The width of a cell in each row, where that varies (grids of latitude and longitude)."""
+    georeference: Georeference | None = None
+
+    def __post_init__(self) -> None:
+        cells = np.asarray(self.cells)
+        object.__setattr__(self, "cells", cells)
+        object.__setattr__(self, "shape", tuple(int(side) for side in self.shape))
+        if cells.ndim != 2 or cells.shape[1] != 2:
+            raise InputError(f"A Pattern's cells must have shape (n, 2), not {cells.shape}.")
+        if self.neighbourhood not in (4, 8):
+            raise InputError(f"A Pattern's neighbourhood must be 4 or 8, not {self.neighbourhood!r}.")
+        for name in ("arrival", "classes"):
+            if (values := getattr(self, name)) is not None and len(values) != len(cells):
+                raise InputError(f"A Pattern's {name} must have one value for each of its cells.")
+        # Kernels index the grid unchecked, so a stray cell must stop here.
+        for axis, side in enumerate(self.shape):
+            if len(cells) and not (cells[:, axis].min() > -0.5 and cells[:, axis].max() < side - 0.5):
+                raise InputError(f"A Pattern's cells must lie inside its shape {self.shape}.")
+
+    @classmethod
+    def from_mask(cls, mask: NDArray, *, centre: tuple[float, float] | None = None) -> Self:
+        """The true cells of an image, without a history. The centre defaults to their centre of mass."""
+        mask = np.asarray(mask)
+        if mask.ndim != 2:
+            raise InputError(f"A mask must have two dimensions, not {mask.ndim}.")
+        cells = np.argwhere(mask).astype(np.int32)
+        if centre is None:
+            row, column = cells.mean(axis=0) if len(cells) else (np.array(mask.shape) - 1) / 2
+            centre = (float(row), float(column))
+        return cls(cells, (mask.shape[0], mask.shape[1]), centre, has_history=False)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __repr__(self) -> str:
+        return f"<Pattern of {len(self):,} cells on {self.shape[0]} by {self.shape[1]}>"
+
+    @property
+    def on_lattice(self) -> bool:
+        return self.cells.dtype.kind in "iu"
+
+    @cached_property
+    def order(self) -> NDArray | slice:
+        """Indexes `cells`, `classes` or `arrival` into order of arrival. Sorts on first use."""
+        return slice(None) if self.arrival is None else np.argsort(self.arrival, kind="stable")
+
+    @cached_property
+    def points(self) -> NDArray:
+        """(n, 2) rows and columns in order of arrival."""
+        return self.cells[self.order]
+
+    @cached_property
+    def mask(self) -> NDArray[np.bool_]:
+        """A Boolean image of the built cells. A disc off the lattice marks the cell that holds its centre."""
+        cells = self.cells if self.on_lattice else np.rint(self.cells).astype(np.intp)
+        mask = np.zeros(self.shape, dtype=bool)
+        mask[cells[:, 0], cells[:, 1]] = True
+        return mask
+
+    def prefix(self, cells: int) -> Self:
+        """The stage at which the first `cells` cells had arrived."""
+        if not self.has_history:
+            raise InputError("This pattern has no history, so it has no earlier stages.")
+        if cells < 0:
+            raise InputError(f"A stage cannot have {cells} cells; give 0 or more.")
+        first = slice(cells) if isinstance(self.order, slice) else self.order[:cells]
+        return replace(
+            self,
+            cells=self.cells[first],
+            arrival=None if self.arrival is None else self.arrival[first],
+            classes=None if self.classes is None else self.classes[first],
+        )

@@ -1,0 +1,54 @@
+"""xoshiro256++ (Blackman and Vigna 2021) for kernels, which carry its state as an explicit array."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .jit import kernel
+
+State = NDArray[np.uint64]
+
+
+def new_state(generator: np.random.Generator) -> State:
+    state = generator.bit_generator.random_raw(4)
+    state[0] |= np.uint64(1)  # the all-zero state never leaves itself
+    return state
+
+
+@kernel(inline="always")
+def _rotate(bits: np.uint64, by: int) -> np.uint64:
+    return (bits << np.uint64(by)) | (bits >> np.uint64(64 - by))
+
+
+@kernel(inline="always")
+def advance(
+    s0: np.uint64, s1: np.uint64, s2: np.uint64, s3: np.uint64
+) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64, np.uint64]:
+    """64 random bits and the next state, for hot loops that keep the state in registers."""
+    bits = _rotate(s0 + s3, 23) + s0
+    shifted = s1 << np.uint64(17)
+    s2 ^= s0
+    s3 ^= s1
+    return bits, s0 ^ s3, s1 ^ s2, s2 ^ shifted, _rotate(s3, 45)
+
+
+@kernel(forceinline=True)
+def random_bits(state: State) -> np.uint64:
+    bits, state[0], state[1], state[2], state[3] = advance(state[0], state[1], state[2], state[3])
+    return bits
+
+
+@kernel(inline="always")
+def to_uniform(bits: np.uint64) -> float:
+    """Uniform on [0, 1), from the top 53 bits."""
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+
+
+@kernel(forceinline=True)
+def uniform(state: State) -> float:
+    return to_uniform(random_bits(state))
+
+
+@kernel(forceinline=True)
+def below(state: State, limit: int) -> int:
+    """A uniform whole number from 0 to `limit` - 1."""
+    return int(uniform(state) * limit)

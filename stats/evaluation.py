@@ -1,0 +1,38 @@
+"""Apply measures to a pattern."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ..models.errors import validated
+from ..models.pattern import Pattern
+from .catalogue import select_measures
+from .definition import Measure, Measurement, Subject, Value
+from .options import Options
+
+
+def measure(
+    pattern: Pattern | NDArray, measures: Iterable[str] | None = None, **options: Any
+) -> dict[str, Value]:
+    """The default or the named measures of a Pattern or a Boolean image, by column. Undefined is None."""
+    if not isinstance(pattern, Pattern):
+        pattern = Pattern.from_mask(pattern)
+    return evaluate(
+        pattern, select_measures(measures), validated(Options, options, "measuring option")
+    ).values
+
+
+def evaluate(pattern: Pattern, measures: Iterable[Measure], options: Options) -> Measurement:
+    """Every declared column of `measures`, with the cluster sizes and profiles behind them."""
+    subject = Subject(pattern, options)
+    whole = Measurement()
+    for chosen in measures:
+        part = chosen.compute(subject)
+        for name, column in chosen.columns_for(pattern.class_names).items():
+            value = part.values.get(name)
+            whole.values[name] = column.type(value) if value is not None and math.isfinite(value) else None
+        whole.cluster_sizes = part.cluster_sizes or whole.cluster_sizes
+        whole.profiles += part.profiles
+    return whole

@@ -1,0 +1,20 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+# Tests already run one a core.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A real cluster of two worker processes, shared by the tests that do it no harm."""
+    from conurb.ensemble.execution.cluster import connect
+
+    with connect(workers=2) as client:
+        yield client
