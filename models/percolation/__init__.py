@@ -125,9 +125,8 @@ class PercolationParameters(Parameters):
             fix = "Use a steeper gradient, or leave more room round the centres."
         else:
             fix = f"Use size={64 * math.ceil(reach / 32)} or a steeper gradient."
-            fix += " Set separation to keep the centres in place." * (
-                self.centres > 1 and not self.separation
-            )
+            if self.centres > 1 and self.separation is None:
+                fix += " Set separation to keep the centres in place."
         return [
             f"The grid of {self.shape[0]} by {self.shape[1]} cuts off about {lost:.0%} of the city at "
             f"gradient={self.gradient:g}, so its area, radii and small towns read low. {fix}"
