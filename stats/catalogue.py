@@ -5,12 +5,65 @@ from collections.abc import Iterable
 from ..models.errors import unknown_name
 from .definition import Column, Measure
 
+
+def _count(name: str, label: str, help: str) -> Column:
+    return Column(name, int, label, help)
+
+
+def _real(name: str, label: str, help: str) -> Column:
+    return Column(name, float, label, help)
+
+
+def _single(function: str, column: Column) -> Measure:
+    """A default measure that is named after its one column."""
+    return Measure(column.name, function, (column,), column.help, default=True)
+
+
 _MEASURES = [
+    _single("size:area", _count("area", "Area (cells)", "Number of built cells.")),
     Measure(
-        "area",
-        "size:area",
-        (Column("area", int, "Area (cells)", "Number of built cells."),),
-        "Built cells.",
+        "radii",
+        "size:radii",
+        (
+            _real(
+                "radius_gyration", "Radius of gyration", "Root mean square distance from the centre of mass."
+            ),
+            _real("radius_max", "Maximum radius", "Distance from the centre to the farthest built cell."),
+        ),
+        "How far the pattern spreads, in cells, or in metres on a map.",
+        default=True,
+    ),
+    _single(
+        "history:gyration_dimension",
+        _real(
+            "d_gyration", "D (gyration)", "Dimension from the radius of gyration against mass during growth."
+        ),
+    ),
+    _single(
+        "radial:radial_dimension",
+        _real("d_radial", "D (radial)", "Dimension from the area within a radius of the centre."),
+    ),
+    _single(
+        "pairs:correlation_dimension",
+        _real(
+            "d_correlation", "D (correlation)", "Dimension from the density at a distance from a built cell."
+        ),
+    ),
+    _single("boxes:box_dimension", _real("d_box", "D (box counting)", "Dimension from box counting.")),
+    Measure(
+        "clusters",
+        "clusters:clusters",
+        (
+            _count("clusters", "Clusters", "Number of connected clusters."),
+            _count("largest_cluster", "Largest cluster (cells)", "Cells in the largest cluster."),
+            _real("zipf", "Zipf exponent", "Exact discrete likelihood fit to cluster sizes from 1 up."),
+            _real(
+                "zipf_without_largest",
+                "Zipf exponent without the largest",
+                "Zipf fit without the largest cluster.",
+            ),
+        ),
+        "Connected clusters and the exponent of their sizes.",
         default=True,
     ),
 ]

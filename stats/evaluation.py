@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..models.errors import validated
 from ..models.pattern import Pattern
 from .catalogue import select_measures
-from .definition import Measure, Measurement, Subject, Value
+from .definition import Measure, Measurement, Profile, Subject, Value
 from .options import Options
 
 
@@ -34,5 +35,11 @@ def evaluate(pattern: Pattern, measures: Iterable[Measure], options: Options) ->
             value = part.values.get(name)
             whole.values[name] = column.type(value) if value is not None and math.isfinite(value) else None
         whole.cluster_sizes = part.cluster_sizes or whole.cluster_sizes
-        whole.profiles += part.profiles
+        whole.profiles += [kept for kept in map(_defined_bands, part.profiles) if len(kept.band)]
     return whole
+
+
+def _defined_bands(profile: Profile) -> Profile:
+    defined = np.isfinite(profile.value) & np.isfinite(profile.distance)
+    arrays = (profile.band, profile.distance, profile.value, profile.fitted)
+    return Profile(profile.kind, *(array[defined] for array in arrays))
