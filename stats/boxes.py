@@ -55,7 +55,9 @@ def box_profile(subject: Subject, keys: NDArray, box: Box) -> Profile:
             whole = min(side, box.shape[0]) * min(side, box.shape[1])
             counts.append(known[keys >> ROW_SHIFT, keys & COLUMN_MASK].sum() / whole)
     sides, count = 2.0**levels, np.array(counts)
-    fitted = (sides >= options.box_from) & (sides <= options.box_to * max(box.shape)) & (count > 0)
+    # A small pattern's window is stretched to four sizes, as far as its boxes still halve it.
+    largest = max(options.box_to * max(box.shape), min(8 * options.box_from, max(box.shape) / 2))
+    fitted = (sides >= options.box_from) & (sides <= largest) & (count > 0)
     return Profile("box", levels, sides * cell_side(pattern), count, fitted)
 
 

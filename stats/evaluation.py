@@ -18,11 +18,17 @@ def measure(
     pattern: Pattern | NDArray, measures: Iterable[str] | None = None, **options: Any
 ) -> dict[str, Value]:
     """The default or the named measures of a Pattern or a Boolean image, by column. Undefined is None."""
-    if not isinstance(pattern, Pattern):
-        pattern = Pattern.from_mask(pattern)
-    return evaluate(
-        pattern, select_measures(measures), validated(Options, options, "measuring option")
-    ).values
+    chosen = select_measures(measures)
+    return evaluate(_as_pattern(pattern), chosen, validated(Options, options, "measuring option")).values
+
+
+def subject_of(pattern: Pattern | NDArray) -> Subject:
+    """A Pattern or a Boolean image under the default options."""
+    return Subject(_as_pattern(pattern), Options())
+
+
+def _as_pattern(pattern: Pattern | NDArray) -> Pattern:
+    return pattern if isinstance(pattern, Pattern) else Pattern.from_mask(pattern)
 
 
 def evaluate(pattern: Pattern, measures: Iterable[Measure], options: Options) -> Measurement:

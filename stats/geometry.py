@@ -54,11 +54,18 @@ def cell_side(pattern: Pattern) -> float:
     return math.sqrt(pattern.cell_size[0] * pattern.cell_size[1])
 
 
+def row_widths(pattern: Pattern, rows: NDArray) -> NDArray:
+    """The width of a cell in each of `rows`. Beyond the grid, that of the nearest row."""
+    if pattern.row_widths is None:
+        return np.full(len(rows), float(pattern.cell_size[1]))
+    return np.asarray(pattern.row_widths, dtype=float).take(rows, mode="clip")
+
+
 def widths_towards_centre(pattern: Pattern, rows: NDArray) -> NDArray | float:
     """The width of a column on the way from the centre to each row: the haversine formula's mean."""
     if pattern.row_widths is None:
         return pattern.cell_size[1]
-    return np.sqrt(np.asarray(pattern.row_widths, dtype=float) * pattern.cell_size[1]).take(rows, mode="clip")
+    return np.sqrt(row_widths(pattern, rows) * pattern.cell_size[1])
 
 
 def ground_offsets(pattern: Pattern, rows: NDArray, columns: NDArray) -> tuple[NDArray, NDArray]:

@@ -32,7 +32,7 @@ class Options(pydantic.BaseModel):
     )
     box_from: int = parameter(2, "Least side of a box in box counting, in cells.", ge=1, le=2**20)
     box_to: float = parameter(
-        0.25, "Greatest side of a box, as a share of the pattern's longer side.", gt=0, le=1
+        0.125, "Greatest side of a box, as a share of the pattern's longer side.", gt=0, le=1
     )
     two_point_from: int | None = parameter(
         None, "Least distance in the two-point relations, in cells. Unset, as d_correlation.", ge=1, le=2**30
