@@ -1,0 +1,106 @@
+"""Power laws in samples of sizes. numba and SciPy load on the first call, not on import."""
+
+from collections.abc import Iterable
+
+from numpy.typing import ArrayLike
+
+from ...models.errors import InputError
+from .results import LargestClusterTest, LikelihoodRatio, PowerLawFit
+from .sample import check_whole, checked_xmin, generator, tally
+
+__all__ = [
+    "LargestClusterTest",
+    "LikelihoodRatio",
+    "PowerLawFit",
+    "ensemble_largest_cluster_test",
+    "fit_power_law",
+    "largest_cluster_test",
+]
+
+BOOTSTRAPS = 1000
+
+
+def fit_power_law(
+    sizes: ArrayLike,
+    *,
+    counts: ArrayLike | None = None,
+    xmin: float | None = None,
+    discrete: bool | None = None,
+    bootstraps: int = BOOTSTRAPS,
+    resamples: int = 0,
+    seed: int = 0,
+) -> PowerLawFit:
+    """Fit and test a power law after Clauset, Shalizi and Newman (2009), by exact likelihood.
+
+    Args:
+        sizes: Zeros and NaN are left out.
+        counts: How often each size occurs. By default once.
+        xmin: Where the tail starts. By default the size that gives the nearest fit.
+        discrete: By default, whether all sizes are whole numbers.
+        bootstraps: Synthetic samples behind `p` and `p_largest`. With 0 both are None.
+        resamples: Refits to resampled sizes behind `alpha_sd` and `xmin_sd`. With 0 both are None.
+        seed: The same seed gives the same result.
+
+    Raises:
+        InputError: If the tail has fewer than two different sizes, or an argument is out of range.
+    """
+    check_whole("bootstraps", bootstraps, 0)
+    check_whole("resamples", resamples, 0)
+    sample, rng = tally(sizes, counts, discrete), generator(seed)
+    xmin = None if xmin is None else checked_xmin(xmin, sample.discrete)
+    from .fitting import fit
+
+    return fit(sample, xmin, bootstraps, resamples, rng)
+
+
+def largest_cluster_test(
+    sizes: ArrayLike,
+    *,
+    counts: ArrayLike | None = None,
+    xmin: float = 1,
+    discrete: bool | None = None,
+    bootstraps: int = BOOTSTRAPS,
+    seed: int = 0,
+) -> LargestClusterTest:
+    """Test whether the largest size comes from the same power law as the other sizes from `xmin` up.
+
+    A small p says that it is too large. The arguments are those of `fit_power_law`.
+    """
+    return ensemble_largest_cluster_test(
+        [(sizes, counts)], xmin=xmin, discrete=discrete, bootstraps=bootstraps, seed=seed
+    )
+
+
+def ensemble_largest_cluster_test(
+    runs: Iterable[tuple[ArrayLike, ArrayLike | None]],
+    *,
+    xmin: float = 1,
+    discrete: bool | None = None,
+    bootstraps: int = BOOTSTRAPS,
+    seed: int = 0,
+) -> LargestClusterTest:
+    """`largest_cluster_test` on independent runs together, each a pair of sizes and their counts (or None).
+
+    The run is the unit: each has its own exponent and its own p-value, and these are then joined.
+
+    Raises:
+        InputError: If no run has enough sizes to test.
+    """
+    check_whole("bootstraps", bootstraps, 1)
+    rng = generator(seed)
+    try:
+        pairs = [(sizes, counts) for sizes, counts in runs]
+    except (TypeError, ValueError):
+        raise InputError("Give each run as a pair: its sizes, and their counts or None.") from None
+    samples = [tally(*pair, discrete) for pair in pairs]
+    if len({sample.discrete for sample in samples}) > 1:
+        samples = [tally(*pair, False) for pair in pairs]
+    tails = [sample.tail(checked_xmin(xmin, sample.discrete)) for sample in samples]
+    from .largest import LEAST_SIZES, judge_largest
+
+    if (result := judge_largest(tails, bootstraps, rng)) is None:
+        raise InputError(
+            f"There is nothing to test: it takes a run with at least {LEAST_SIZES} sizes from xmin={xmin:g} "
+            "up, one of them above xmin."
+        )
+    return result

@@ -1,0 +1,102 @@
+"""Does the largest cluster come from the same power law as the rest?
+
+Rybski, Li, Born and Kropp (2021) compare exponents with and without it, and call for a formal test. Here
+each run is fitted alone, and its largest size is set against the largest of as many draws from that fit,
+refitted in the same way. Fisher's method then joins the runs, each with one voice.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...models.jit import kernel
+from .draws import DiscreteLaw
+from .hurwitz import discrete_alpha, log_sums
+from .results import LargestClusterTest
+from .sample import Sample
+
+LEAST_SIZES = 3
+_NUMBERS_A_BATCH = 1 << 20
+
+
+def judge_largest(
+    tails: Sequence[Sample], bootstraps: int, rng: np.random.Generator
+) -> LargestClusterTest | None:
+    """Each tail starts at its xmin. None if none can be tested."""
+    run_p: list[float | None] = []
+    log_excesses = []
+    evidence = np.zeros(1 + bootstraps)
+    for tail in tails:
+        if tail.n < LEAST_SIZES or not tail.log_ratios[-1] > 0:
+            run_p.append(None)
+            continue
+        p_values, typical = (_discrete_run if tail.discrete else _continuous_run)(tail, bootstraps, rng)
+        run_p.append(float(p_values[0]))
+        log_excesses.append(tail.log_ratios[-1] - typical)
+        evidence -= np.log(np.maximum(p_values, 1e-300))
+    tested = [p for p in run_p if p is not None]
+    if not tested:
+        return None
+    # Whole sizes tie, so Fisher's sum is ranked among the simulated ones instead of read from chi-square.
+    p = tested[0] if len(tested) == 1 else float(_share_reaching(evidence)[0])
+    return LargestClusterTest(p, math.exp(min(float(np.mean(log_excesses)), 700)), tuple(run_p))
+
+
+def _share_reaching(scores: NDArray) -> NDArray:
+    return 1 - np.searchsorted(np.sort(scores), scores - 1e-9 * np.abs(scores)) / len(scores)
+
+
+def _continuous_run(tail: Sample, bootstraps: int, rng: np.random.Generator) -> tuple[NDArray, float]:
+    """The run's p-value followed by simulated ones, and the law's median ln(largest / xmin)."""
+    mean_log = tail.mean(tail.log_ratios)
+    p = largest_share_p(tail.log_ratios[-1] / (tail.n * mean_log), tail.n)
+    return np.append(p, rng.random(bootstraps)), -mean_log * math.log(-math.expm1(-math.log(2) / tail.n))
+
+
+def largest_share_p(share: float, n: int) -> float:
+    """The exact chance that the largest of n exponential draws has `share` of their sum (Fisher 1929)."""
+    p = log_choices = 0.0
+    for k in range(1, min(n, 200) + 1):
+        if k * share >= 1:
+            break
+        log_choices += math.log((n - k + 1) / k)
+        term = math.exp(log_choices + (n - 1) * math.log1p(-k * share))
+        if k == 1 and term > 15:  # the series would cancel, and its sum is within exp(-term) of 1
+            return 1.0
+        p += term if k % 2 else -term
+    return min(max(p, 0.0), 1.0)
+
+
+def _discrete_run(tail: Sample, bootstraps: int, rng: np.random.Generator) -> tuple[NDArray, float]:
+    n, xmin, mean_log = tail.n, tail.values[0], tail.mean(tail.log_ratios)
+    law = DiscreteLaw(discrete_alpha(mean_log, xmin), xmin, n)
+    batch = max(1, _NUMBERS_A_BATCH // law.cost)
+    drawn = [_simulate(law, n, min(batch, bootstraps - done), rng) for done in range(0, bootstraps, batch)]
+    mean_logs, largest = np.hstack([[[mean_log], [tail.values[-1]]], *drawn])
+    return _share_reaching(_rarity(mean_logs, largest, xmin)), math.log(np.median(largest[1:]) / xmin)
+
+
+def _simulate(law: DiscreteLaw, n: int, samples: int, rng: np.random.Generator) -> NDArray:
+    """Two rows: the mean of ln(size / xmin) and the largest size, in each sample of n."""
+    counts = rng.multinomial(n, law.chances, size=samples)
+    owners = np.repeat(np.arange(samples), counts[:, -1])
+    rare, xmin = law.rare(len(owners), rng), law.common[0]
+    totals = counts[:, :-1] @ np.log(law.common / xmin) + np.bincount(owners, np.log(rare / xmin), samples)
+    largest = np.where(counts[:, :-1] > 0, law.common, xmin).max(axis=1)
+    np.maximum.at(largest, owners, rare)
+    return np.array([totals / n, largest])
+
+
+@kernel
+def _rarity(mean_logs: NDArray, largest: NDArray, xmin: float) -> NDArray:
+    """-ln P(X >= largest) under each sample's own fit."""
+    rarity = np.empty(len(largest))
+    for index in range(len(largest)):
+        rarity[index] = 0.0
+        if mean_logs[index] > 0.0:
+            alpha = discrete_alpha(mean_logs[index], xmin)
+            zetas = log_sums(alpha, largest[index])[0] / log_sums(alpha, xmin)[0]
+            rarity[index] = alpha * math.log(largest[index] / xmin) - math.log(zetas)
+    return rarity
