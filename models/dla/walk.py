@@ -1,92 +1,145 @@
 """Walkers that jump to the edge of an empty square, by the lattice's own exit law."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..jit import kernel
-from ..pattern import Pattern
-from ..rng import below, new_state, uniform
-from .exits import exit_law
+from ..rng import State, advance, new_state, random_bits, to_uniform
+from .circle import circles, direction, first_passage
+from .clearance import (
+    SPAN,
+    address,
+    block_offsets,
+    cut_stamps,
+    empty_maps,
+    mark,
+    new_rules,
+    rule_at_launch,
+    rule_grid,
+)
+from .exits import alias_tables, draw_exit
 
-LEVELS = 4
+# Bytes of the finest map, and so also the numbers of their rules.
+_BESIDE, _BUILT = SPAN, SPAN + 1
+
+
+class LatticeWalkers:
+    dtype: type = np.int32
+
+    def __init__(self, neighbours: int, sticking: float, generator: np.random.Generator) -> None:
+        self.neighbourhood, self.sticking = neighbours, sticking
+        self.batch = max(1, int(500_000 * sticking))
+        self.state = new_state(generator)
+        self.stamps = _stamps(neighbours)
+        rules, self.tables = _rules_and_tables()
+        self.rules = rules.copy()
+        _draw_first_jumps(self.rules, self.tables, self.state)
+
+    def cover(self, cells: NDArray, room: float) -> None:
+        # The old maps go before the new ones are written to, which is when they take memory.
+        self.maps, self.levels = empty_maps(room, self.rules)
+        for start in range(0, len(cells), 1_000_000):
+            _mark_all(self.maps, self.levels, self.stamps, cells[start : start + 1_000_000])
+
+    def add(self, cells: NDArray, count: int, radius: float, limit: float) -> tuple[int, float]:
+        cluster = self.maps, self.levels, self.stamps
+        return _add(cells, count, radius, limit, *cluster, self.rules, self.tables, self.sticking, self.state)
 
 
 @cache
-def _laws() -> tuple[NDArray, NDArray]:
-    reaches = sorted({step * 4**level for level in range(LEVELS) for step in range(1, 8)})
-    starts = np.zeros(reaches[-1] + 1, np.int64)
-    starts[reaches] = np.cumsum([0] + [2 * reach - 1 for reach in reaches[:-1]])
-    return starts, np.concatenate([exit_law(reach).cumsum() for reach in reaches])
+def _stamps(neighbours: int) -> NDArray:
+    rows, columns = block_offsets()
+    nearness = _BUILT - np.maximum(rows, columns)
+    # With four neighbours a walker cannot stick at a built cell's corner, so a square may reach that too.
+    diagonal = (neighbours == 4) & (rows == columns) & (rows > 0)
+    return cut_stamps(nearness - diagonal, nearness)
 
 
-def grow(parameters: Any, generator: np.random.Generator) -> Pattern:
-    state, limit, radius = new_state(generator), parameters.cells or 2**62, parameters.radius or np.inf
-    cells, count, far, half = np.zeros((1024, 2), np.int32), 1, 0.0, 0
-    while count < limit and far < radius:
-        if count == len(cells):
-            cells = np.concatenate([cells, cells])
-        if 1.3 * far + 600 > half:
-            half = int(2 * far + 700) // 64 * 64
-            maps = np.zeros((LEVELS, 2 * half, 2 * half), np.uint8)
-            for row, column in cells[:count].tolist():
-                _mark(maps, row + half, column + half, parameters.neighbours)
-        count, far = _add(
-            cells, count, min(limit, len(cells), count + 20_000), far, min(radius, (half - 590) / 1.3), maps,
-            parameters.neighbours, parameters.sticking, *_laws(), state,
-        )  # fmt: skip
-    corner = cells[:count].min(axis=0)
-    cells = cells[:count] - corner
-    centre = (float(-corner[0]), float(-corner[1]))
-    return Pattern(cells, tuple(cells.max(axis=0) + 1), centre, parameters.neighbours, bounded=False)
+@cache
+def _rules_and_tables() -> tuple[NDArray, NDArray]:
+    sides, byte = rule_grid()
+    clear_blocks = np.maximum(SPAN - byte, 0)
+    rules = new_rules(clear_blocks)
+    rules["reach"] = clear_blocks * sides
+    tables, rules["table"] = alias_tables(np.maximum(rules["reach"], 1))
+    return rules, tables
 
 
-@kernel
-def _mark(maps: NDArray, row: int, column: int, neighbours: int) -> None:
-    for level in range(LEVELS):
-        y, x = row >> 2 * level, column >> 2 * level
-        if maps[level, y, x] == 8:
-            break
-        for i in range(-7, 8):
-            for j in range(-7, 8):
-                corner = level == 0 and neighbours == 4 and abs(i) == abs(j) != 0
-                maps[level, y + i, x + j] = max(maps[level, y + i, x + j], 8 - max(abs(i), abs(j)) - corner)
+@kernel(_nrt=False)
+def _draw_first_jumps(rules: NDArray, tables: NDArray, state: State) -> None:
+    for index in range(len(rules)):
+        rule = rules[index]
+        rule.down, rule.right = draw_exit(tables, rule.table, rule.reach, random_bits(state))
 
 
-@kernel
+@kernel(_nrt=False)
+def _mark_all(maps: NDArray, levels: NDArray, stamps: NDArray, cells: NDArray) -> None:
+    for index in range(len(cells)):
+        mark(maps, levels, stamps, np.int64(cells[index, 0]), np.int64(cells[index, 1]))
+
+
+@kernel(_nrt=False)
 def _add(
-    cells: NDArray, count: int, stop: int, far: float, radius: float, maps: NDArray, neighbours: int,
-    sticking: float, starts: NDArray, laws: NDArray, state: NDArray,
-) -> tuple[int, float]:  # fmt: skip
-    half = maps.shape[1] // 2
-    while count < stop and far < radius:
-        launch = far + 16
-        place = launch * np.exp(2j * np.pi * uniform(state))
-        y, x = round(place.imag), round(place.real)
-        while True:
-            if y * y + x * x > (1.2 * launch + 8) ** 2:
-                inverse, turn = launch / complex(x, -y), np.exp(2j * np.pi * uniform(state))
-                place = launch * (turn + inverse) / (1 + inverse.conjugate() * turn)
-                y, x = round(place.imag), round(place.real)
-            reach = 0
-            for level in range(LEVELS):
-                near = maps[level, (y + half) >> 2 * level, (x + half) >> 2 * level]
-                reach = max(reach, (7 - np.int64(near)) << 2 * level)
-                if near:
-                    break
-            if reach == 0 and uniform(state) < sticking:
-                break
-            reach = max(reach, 1)
-            law = laws[starts[reach] : starts[reach] + 2 * reach - 2]
-            along, side = np.searchsorted(law, uniform(state)) + 1 - reach, below(state, 4)
-            across = reach if side & 1 else -reach
-            i, j = (y + along, x + across) if side & 2 else (y + across, x + along)
-            if reach > 1 or maps[0, i + half, j + half] != 8:
-                y, x = i, j
-        cells[count, 0], cells[count, 1] = y, x
+    cells: NDArray,
+    count: int,
+    radius: float,
+    limit: float,
+    maps: NDArray,
+    levels: NDArray,
+    stamps: NDArray,
+    rules: NDArray,
+    tables: NDArray,
+    sticking: float,
+    state: State,
+) -> tuple[int, float]:
+    while count < len(cells) and radius < limit:
+        row, column = walk(maps, rules, tables, radius, sticking, state)
+        mark(maps, levels, stamps, row, column)
+        cells[count, 0], cells[count, 1] = row, column
         count += 1
-        far = max(far, np.sqrt(y * y + x * x))
-        _mark(maps, y + half, x + half, neighbours)
-    return count, far
+        if row * row + column * column > radius * radius:
+            radius = np.sqrt(row * row + column * column)
+    return count, radius
+
+
+@kernel(forceinline=True, _nrt=False)
+def walk(
+    maps: NDArray, rules: NDArray, tables: NDArray, radius: float, sticking: float, state: State
+) -> tuple[int, int]:
+    """The cell at which a walker from infinity sticks to a cluster of this radius."""
+    launch, escape = circles(radius)
+    escape_squared = np.int64(escape * escape)
+    sine, cosine = direction(random_bits(state))
+    y, x = launch * sine, launch * cosine
+    while True:
+        row, column = _onto_lattice(y, x, random_bits(state))
+        sine, cosine = direction(random_bits(state))  # for the return, worked out while the walker jumps
+        rule = rules[rule_at_launch(launch)]
+        s0, s1, s2, s3 = state[0], state[1], state[2], state[3]
+        while row * row + column * column <= escape_squared:
+            number = np.uint64(rule.first_rule) + maps[address(row, column, rule)]
+            rule = rules[number]
+            bits, s0, s1, s2, s3 = advance(s0, s1, s2, s3)
+            if number != _BESIDE:
+                row, column = row + rule.down, column + rule.right
+                rule.down, rule.right = draw_exit(tables, rule.table, rule.reach, bits)
+            elif to_uniform(bits) < sticking:
+                state[0], state[1], state[2], state[3] = s0, s1, s2, s3
+                return row, column
+            else:
+                # The lowest two bits played no part in the try to stick.
+                vertical, step = np.int64(bits & np.uint64(1)), np.int64(bits & np.uint64(2)) - 1
+                down, right = vertical * step, (1 - vertical) * step
+                free = maps[address(row + down, column + right, rule)] != _BUILT
+                row, column = row + free * down, column + free * right
+        state[0], state[1], state[2], state[3] = s0, s1, s2, s3
+        y, x = first_passage(float(row), float(column), launch, sine, cosine)
+
+
+@kernel(forceinline=True)
+def _onto_lattice(y: float, x: float, bits: np.uint64) -> tuple[int, int]:
+    """One of the four cells round a point, with bilinear weights. The nearest would shift the mean."""
+    high, low = np.int64(bits >> np.uint64(32)), np.int64(bits & np.uint64(0xFFFFFFFF))
+    return int(np.int64(y * 2.0**32) + high) >> 32, int(np.int64(x * 2.0**32) + low) >> 32
