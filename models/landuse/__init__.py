@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 import pydantic
 
+from ..errors import unknown_name
 from ..layer import Layer
 from ..model import Model, Parameters, canonical, parameter
 from ..pattern import Pattern
@@ -132,10 +133,13 @@ def triangles(model: str, /, *, seed: int = 0, replicate: int = 0, **parameters:
     """The triangles that `grow`, given the same arguments, draws on its grid. For figures."""
     from .allocation import housing_mesh, landuse_mesh
 
-    found, build = {"landuse": (LANDUSE, landuse_mesh), "housing": (HOUSING, housing_mesh)}[model]
+    if model not in ("landuse", "housing"):
+        raise unknown_name("triangle model", model, ["landuse", "housing"])
+    found = LANDUSE if model == "landuse" else HOUSING
     values: Any = found.validate(parameters)
     identity = found.identity(canonical(values), seed, replicate)
-    return build(values, np.random.Generator(np.random.PCG64(int.from_bytes(identity))))
+    generator = np.random.Generator(np.random.PCG64(int.from_bytes(identity)))
+    return landuse_mesh(values, generator) if found is LANDUSE else housing_mesh(values, generator)
 
 
 def _grow_landuse(parameters: LandUseParameters, generator: np.random.Generator) -> Pattern:

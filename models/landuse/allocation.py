@@ -90,7 +90,7 @@ def _house_types(
 
 def _draw(probabilities: NDArray, generator: np.random.Generator) -> NDArray:
     """For each column, the row whose range holds a uniform number, or one past the last row."""
-    left = generator.random(probabilities.shape[1])
+    left = generator.random(len(probabilities[0]))
     drawn = np.zeros(len(left), dtype=np.int8)
     for row in probabilities:
         left -= row

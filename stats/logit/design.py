@@ -66,7 +66,7 @@ def build_design(columns: Mapping[str, NDArray], rows: int) -> Design:
         scale = np.median(offsets[offsets > 1e-14 * offsets.max()])
         scaled[:, place] = (values - centre) / scale
         to_units[0, place], to_units[place, place] = -centre / scale, 1 / scale
-    triangle = np.linalg.qr(unit_rows(scaled), mode="r")
+    triangle = np.asarray(np.linalg.qr(unit_rows(scaled), mode="r"))
     _require_independent(triangle, terms)
     rotation = np.linalg.inv(triangle) * np.sqrt(rows)
     return Design(terms, scaled, rotation, to_units @ rotation)

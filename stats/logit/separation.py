@@ -31,7 +31,7 @@ def refuse_separation(design: Design, codes: NDArray, classes: Sequence[Any]) ->
     np.add.at(pairs, codes, margins > _CLEAR)
     apart = (pairs + pairs.T) > 0
     first = int(apart.sum(axis=1).argmax())
-    others = [repr(classes[index]) for index in np.flatnonzero(apart[first])]
+    others = [repr(classes[index]) for index in np.flatnonzero(apart[first]).tolist()]
     rest = listed(others if len(others) <= 4 else [*others[:3], f"{len(others) - 3} other choices"])
     names = [design.terms[index] for index in kept[1:]]
     raise InputError(
@@ -59,7 +59,7 @@ def _margins(scaled: NDArray, codes: NDArray, classes: int) -> NDArray | None:
             bounds=(-1, 1),
             options={"primal_feasibility_tolerance": 1e-10},
         )
-        if not solved.success:
+        if solved.x is None or not solved.success:
             return None
         utility = rows @ solved.x.reshape(classes, -1).T
         margins = utility[np.arange(len(rows)), codes, None] - utility

@@ -140,7 +140,7 @@ def _labels(table: "Table", name: str) -> list[Any]:
     if merged := [f"{text!r} as {usual!r}" for text, usual in respelt.items() if text != usual]:
         note(f"In {table.name(name)}, read {', '.join(merged[:5])}{', ...' * (len(merged) > 5)}.")
     if doubtful := [spellings[word] for word in ("na", "n/a", "#n/a", "nan", "null") if word in spellings]:
-        note(f"In {table.name(name)}, {doubtful[0]!r} counts as a label. If it means missing, clear those cells.")
+        note(f"In {table.name(name)}, {doubtful[0]!r} counts as a label. If it means missing, clear it.")
     return [respelt[text] for text in texts]
 
 
