@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..models.jit import kernel
 from .definition import Measurement, Profile, Subject
 from .fitting import profile_exponent
 from .geometry import (
@@ -18,6 +19,33 @@ from .geometry import (
 )
 
 _WITHOUT_HALF_ROW = ~(1 << (ROW_SHIFT - 1))
+_NO_KEY = 2**63 - 1
+
+
+@kernel
+def _double_boxes(keys: NDArray, boxes: NDArray) -> int:
+    """Fill `boxes` with the sorted keys of the boxes twice as large, by merging rows in pairs. Count them."""
+    count = upper = 0
+    last = -1
+    while upper < len(keys):
+        row = keys[upper] >> ROW_SHIFT
+        middle = upper
+        while middle < len(keys) and keys[middle] >> ROW_SHIFT == row:
+            middle += 1
+        end = lower = middle
+        while end < len(keys) and keys[end] >> ROW_SHIFT == row | 1:
+            end += 1
+        for _ in range(end - upper):
+            above = keys[upper] >> 1 & _WITHOUT_HALF_ROW if upper < middle else _NO_KEY
+            below = keys[lower] >> 1 & _WITHOUT_HALF_ROW if lower < end else _NO_KEY
+            box = above if above <= below else below
+            upper += above <= below
+            lower += above > below
+            boxes[count] = box
+            count += box != last
+            last = box
+        upper = end
+    return count
 
 
 def box_dimension(subject: Subject) -> Measurement:
@@ -43,10 +71,8 @@ def box_profile(subject: Subject, keys: NDArray, box: Box) -> Profile:
     levels = np.arange(max(box.shape).bit_length())
     counts = [float(len(keys if pattern.on_lattice else distinct(keys)))]
     for level in levels[1:]:
-        keys = keys >> 1
-        keys &= _WITHOUT_HALF_ROW
-        keys.sort()
-        keys = distinct(keys)
+        boxes = np.empty_like(keys)
+        keys = boxes[: _double_boxes(keys, boxes)]
         side = 1 << int(level)
         if known is None:
             counts.append(_count_inside(keys, box, side))

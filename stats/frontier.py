@@ -27,7 +27,7 @@ from .geometry import (
     row_widths,
     sorted_keys,
 )
-from .tracing import outer_edges
+from .tracing import Edges, outer_edges
 
 _NEAREST = 4
 """Cells. Below this a boundary shows the staircase of the lattice."""
@@ -71,33 +71,45 @@ def _largest_cluster(subject: Subject) -> _Cluster:
         chosen = label[tied][lengths(*ground_offsets(subject.pattern, *cells_of(keys[tied], frame))).argmin()]
     keys = keys[label == chosen]
     rows, columns = (axis.astype(np.int32) for axis in cells_of(keys, frame))
-    box = box_around(rows, columns).widened(1, 1)
+    box = box_around(rows, columns).widened(2, 2)
     return _Cluster(keys, rows, columns, box, bitmap.paint(bitmap.blank(box), box, rows, columns))
 
 
 def _boundary(pattern: Pattern, cluster: _Cluster, name: str, outside: int) -> Measurement:
-    first = int(cluster.rows[0]), int(cluster.columns[0])
-    rows, columns, sides = outer_edges(cluster.bits, cluster.box, first, len(cluster.keys), outside)
-    down, across = np.array(bitmap.SIDES, dtype=np.int8)[sides].T
-    seen = _is_known(pattern, rows + down, columns + across)
+    path = outer_edges(cluster.bits, cluster.box, outside)
+    seen = _is_known(pattern, path.rows + path.down, path.columns + path.across)
     if not seen.any():
         return Measurement({f"{name}_cells": 0, f"{name}_length": 0})
-    keys = keys_within(cluster.box, rows[seen], columns[seen])
-    keys.sort()
+    rows, columns, down = path.rows[seen], path.columns[seen], path.down[seen]
+    keys = np.sort(keys_within(cluster.box, rows, columns))
     distances = lengths(*ground_offsets(pattern, *cells_of(distinct(keys), cluster.box)))
     width = float(distances.std())
-    edge_lengths = np.where(down, (row_widths(pattern, rows) + row_widths(pattern, rows + down)) / 2, 0)
-    edge_lengths[down == 0] = pattern.cell_size[0]
-    profile = _length_by_chord(pattern, name, rows + down / 2, columns + across / 2, seen, width)
+    along_rows = (row_widths(pattern, rows) + row_widths(pattern, rows + down)) / 2
+    if name == "accessible":
+        path, seen = _path_of_wide_probe(pattern, cluster)
+    profile = _length_by_chord(pattern, name, path, seen, width)
     slope = scaling_exponent(profile.value[profile.fitted], profile.distance[profile.fitted])
     values = {
         f"{name}_radius": distances.mean(),
         f"{name}_width": width,
         f"{name}_cells": len(distances),
-        f"{name}_length": edge_lengths[seen].sum(),
+        f"{name}_length": np.where(down, along_rows, pattern.cell_size[0]).sum(),
         f"d_{name}": 1 / slope if slope is not None and slope > 0 else None,
     }
     return Measurement(values, profiles=[profile])
+
+
+def _path_of_wide_probe(pattern: Pattern, cluster: _Cluster) -> tuple[Edges, NDArray]:
+    """The outline of where a probe of 2 by 2 cells cannot go, and which of its edges face known land.
+
+    Any probe that necks keep out gives one dimension in the limit. A probe of one cell still enters so
+    many fjords that critical percolation reads 1.40 for 4/3 on every scale up to a hundred cells.
+    """
+    blocked = cluster.bits | bitmap.neighbour(cluster.bits, 0, -1)
+    path = outer_edges(blocked | bitmap.neighbour(blocked, -1, 0), cluster.box, 4)
+    rows, columns = path.rows + path.down, path.columns + path.across
+    covered = [_is_known(pattern, rows - up, columns - back) for up in (0, 1) for back in (0, 1)]
+    return path, np.logical_and.reduce(covered)
 
 
 def _is_known(pattern: Pattern, rows: NDArray, columns: NDArray) -> NDArray:
@@ -109,26 +121,26 @@ def _is_known(pattern: Pattern, rows: NDArray, columns: NDArray) -> NDArray:
     return known
 
 
-def _length_by_chord(
-    pattern: Pattern, kind: str, rows: NDArray, columns: NDArray, seen: NDArray, width: float
-) -> Profile:
-    """Edges walked against the root mean square distance covered, from every start on the closed path.
+def _length_by_chord(pattern: Pattern, kind: str, path: Edges, seen: NDArray, width: float) -> Profile:
+    """Edges walked against the geometric mean of the distance covered, from every start on a closed path.
 
     Boxes read a boundary's dimension low at these sizes, because its folds share boxes. Steps do not.
     """
-    side = cell_side(pattern)
+    side, edges = cell_side(pattern), len(seen)
     reach = max(width, _LEAST_REACH * side)
-    places = np.stack([rows * pattern.cell_size[0], columns * pattern.cell_size[1]])
-    unseen = np.concatenate(([0], np.tile(~seen, 2).cumsum(dtype=np.int32)))
-    steps, chords = [], [0.0]
+    down = (path.rows + path.down / 2) * pattern.cell_size[0]
+    across = (path.columns + path.across / 2) * pattern.cell_size[1]
+    unseen = np.concatenate(([0], np.tile(~seen, 2).cumsum()))
+    steps: list[int] = []
+    chords = [0.0]
     # Beyond an eighth of the way round, a path is seen to close.
-    while (step := math.ceil(2 ** (1 + len(steps) / 2))) <= len(rows) / 8 and chords[-1] <= 2 * reach:
-        unbroken = unseen[step + 1 : step + 1 + len(rows)] == unseen[: len(rows)]
+    while (step := math.ceil(2 ** (1 + len(steps) / 2))) <= edges / 8 and chords[-1] <= 2 * reach:
+        unbroken = unseen[step + 1 : step + 1 + edges] == unseen[:edges]
         if not unbroken.any():
             break
-        moves = np.roll(places, -step, axis=1) - places
+        covered = lengths(np.roll(down, -step) - down, np.roll(across, -step) - across)[unbroken]
         steps.append(step)
-        chords.append(math.sqrt(np.einsum("ij,ij->j", moves, moves).mean(where=unbroken)))
+        chords.append(math.exp(np.log(covered).mean()))
     chord = np.array(chords[1:])
     fitted = (chord >= _NEAREST * side) & (chord <= reach)
     return Profile(kind, np.arange(1, len(steps) + 1), chord, np.array(steps, dtype=float), fitted)

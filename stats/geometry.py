@@ -137,7 +137,8 @@ def cells_of(keys: NDArray, box: Box) -> tuple[NDArray, NDArray]:
 
 def sorted_keys(subject: Subject) -> NDArray:
     keys = keys_within(subject.shared(bounding_box), *subject.shared(grid_cells))
-    keys.sort()
+    if (keys[1:] < keys[:-1]).any():  # maps come sorted, which is the vectorised sort's slowest case
+        keys.sort()
     return keys
 
 

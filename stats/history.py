@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..models.pattern import Pattern
 from .definition import Measurement, Profile, Subject
 from .fitting import scaling_exponent
-from .geometry import offsets
+from .geometry import offsets, radii
 
 # Sixteen stages a decade over the last two decades of growth.
 _SHARES = np.logspace(-2, 0, 33)
@@ -66,9 +66,9 @@ def growth_window(subject: Subject, stages: Stages) -> NDArray:
 def gyration_dimension(subject: Subject) -> Measurement:
     if not (stages := subject.shared(growth_stages)):
         return Measurement()
-    variance = np.zeros(len(stages.mass))
-    for axis in subject.shared(offsets):
-        variance += stages.totals(axis * axis) / stages.mass - (stages.totals(axis) / stages.mass) ** 2
+    down, across = subject.shared(offsets)
+    variance = stages.totals(subject.shared(radii) ** 2) / stages.mass
+    variance -= (stages.totals(down) / stages.mass) ** 2 + (stages.totals(across) / stages.mass) ** 2
     radius = np.sqrt(variance.clip(0))
     fitted = growth_window(subject, stages) & (stages.mass > 1) & (radius > 0)
     slope = scaling_exponent(stages.mass[fitted], radius[fitted])

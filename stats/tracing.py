@@ -1,11 +1,22 @@
 """Walk once round the outside of a cluster."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ..models.jit import kernel
 from . import bitmap
 from .geometry import Box
+
+
+class Edges(NamedTuple):
+    """Each edge as its built cell and the step from there across it."""
+
+    rows: NDArray
+    columns: NDArray
+    down: NDArray
+    across: NDArray
 
 
 @kernel(inline="always")
@@ -31,18 +42,17 @@ def _walk(words: NDArray, steps: NDArray, start: int, diagonal: bool, path: NDAr
     return length
 
 
-def outer_edges(
-    bits: NDArray, box: Box, first: tuple[int, int], cells: int, outside: int
-) -> tuple[NDArray, NDArray, NDArray]:
-    """Row, column and side (an index of `bitmap.SIDES`) of each cell edge that faces the outside, in order.
+def outer_edges(bits: NDArray, box: Box, outside: int) -> Edges:
+    """The edges of the one cluster in `bits` that face the outside, clockwise.
 
-    `bits` holds one cluster of `cells` cells, of which `first` comes first in reading order. An outside of
-    connectivity 8 passes between cells that touch at a corner; one of connectivity 4 does not.
+    An outside of connectivity 8 passes between cells that touch at a corner; one of 4 does not.
     """
-    stride = 64 * bits.shape[1]
-    steps = np.array([down * stride + across for down, across in bitmap.SIDES], dtype=np.int64)
-    path = np.empty(4 * cells, dtype=np.int64)  # only the pages that the walk reaches are ever taken
-    start = (first[0] - box.top) * stride + first[1] - box.left
-    path = path[: _walk(bits.reshape(-1).view(np.int64), steps, start, outside == 4, path)]
-    rows, columns = np.divmod(path >> 2, stride)
-    return rows + box.top, columns + box.left, path & 3
+    words, stride = bits.reshape(-1), 64 * bits.shape[1]
+    first = int(words.astype(bool).argmax())
+    word = int(words[first])
+    start = 64 * first + (word & -word).bit_length() - 1
+    sides = np.array(bitmap.SIDES, dtype=np.int8)
+    path = np.empty(4 * bitmap.count(bits), dtype=np.int64)  # only the pages that are reached take memory
+    path = path[: _walk(words.view(np.int64), sides @ np.array([stride, 1]), start, outside == 4, path)]
+    rows, columns = (axis.astype(np.int32) for axis in np.divmod(path >> 2, stride))
+    return Edges(rows + box.top, columns + box.left, *sides[path & 3].T)
