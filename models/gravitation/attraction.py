@@ -1,0 +1,149 @@
+"""Equation 1 of Rybski et al. (2021): q = (pull of the built cells) / (pull of all other cells).
+
+A ring is the 8r cells at chessboard distance r. None of them pulls harder than r ** -gamma, which lets
+a cell be drawn in proportion to its pull by choosing a ring and a place on it, and rejecting some.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..jit import kernel
+from ..rng import State, below, uniform
+
+FAINT = 1e-8
+"""A field no stronger than this is too near the rounding error of a plain Fourier transform."""
+CELLS_PER_TRANSFORM = 300
+"""Adding this many cells to the whole field, one by one, costs about one convolution."""
+
+
+class Attraction(NamedTuple):
+    pull: NDArray
+    """distance ** -gamma at [|row offset|, columns - 1 + column offset], and 0 at no offset."""
+    scale: NDArray
+    """For each cell, one over the denominator of q."""
+    max_scale: float
+    ring_pull: NDArray
+    """r ** -gamma."""
+    tail: NDArray
+    """For each r, the sum of 8 s * s ** -gamma over the rings s > r: a bound on all pull from beyond r."""
+
+
+@lru_cache(maxsize=1)
+def attraction(shape: tuple[int, int], gamma: float) -> Attraction:
+    rows, columns = np.ogrid[: shape[0], : shape[1]]
+    quadrant = np.maximum(rows**2 + columns**2, 1.0) ** (-gamma / 2)
+    quadrant[0, 0] = 0
+    # A cell's four quadrants share their axes, so those count half in each.
+    total = quadrant.copy()
+    total[0] /= 2
+    total[:, 0] /= 2
+    total = total.cumsum(axis=0).cumsum(axis=1)
+    total = total + total[::-1]
+    scale = 1 / (total + total[:, ::-1])
+    radii = np.arange(max(shape))
+    ring_pull = np.maximum(radii, 1.0) ** -gamma
+    tail = np.append((8 * radii * ring_pull)[:0:-1].cumsum()[::-1], 0.0)
+    return Attraction(np.hstack([quadrant[:, :0:-1], quadrant]), scale, float(scale.max()), ring_pull, tail)
+
+
+def spectrum(pull: NDArray) -> NDArray:
+    """The transform of `pull`, padded so that nothing wraps round. It is real, as `pull` is even."""
+    from scipy import fft
+
+    rows, columns = len(pull), (pull.shape[1] + 1) // 2
+    padded = np.zeros([2 * fft.next_fast_len(side, real=True) for side in (rows, columns)])
+    padded[np.ix_(np.arange(rows), np.arange(1 - columns, columns))] = pull
+    padded[:-rows:-1] = padded[1:rows]
+    return fft.rfft2(padded).real.copy()
+
+
+def convolve(cells: NDArray, shape: tuple[int, ...], transform: NDArray) -> NDArray:
+    """The pull of `cells` on every cell, from the `spectrum` of one cell's pull."""
+    from scipy import fft
+
+    built = np.zeros(shape)
+    built[cells[:, 0], cells[:, 1]] = 1
+    height, width = len(transform), 2 * (transform.shape[1] - 1)
+    # One axis at a time, so that rows of padding are never transformed.
+    waves = fft.fft(fft.rfft(built, width, axis=1), height, axis=0)
+    waves *= transform
+    waves = fft.ifft(waves, axis=0, overwrite_x=True)[: shape[0]]
+    return np.maximum(fft.irfft(waves, width, axis=1)[:, : shape[1]], 0)
+
+
+class Field:
+    """q over the whole grid, brought up to date only when it is asked for."""
+
+    def __init__(self, law: Attraction) -> None:
+        self._law = law
+        self._pull = np.zeros(law.scale.shape)
+        self._counted = 0
+        self._spectrum: NDArray | None = None
+
+    def q(self, cells: NDArray, free: NDArray) -> NDArray:
+        """q on the `free` cells and 0 elsewhere. `cells` must extend those of the last call."""
+        if len(cells) - self._counted > CELLS_PER_TRANSFORM:
+            if self._spectrum is None:
+                self._spectrum = spectrum(self._law.pull)
+            self._pull = convolve(cells, free.shape, self._spectrum)
+        else:
+            for row, column in cells[self._counted :].tolist():
+                _add_pull(self._pull, self._law.pull, row, column)
+        self._counted = len(cells)
+        q = self._pull * self._law.scale
+        q *= free
+        return q if self._spectrum is None or q.max() > FAINT else self._across_gap(cells, free)
+
+    def _across_gap(self, cells: NDArray, free: NDArray) -> NDArray:
+        """Where all free land is remote, leave out the short distances, whose rounding would drown it."""
+        from scipy import ndimage
+
+        unbuilt = np.ones(free.shape, dtype=bool)
+        unbuilt[cells[:, 0], cells[:, 1]] = False
+        gap = ndimage.distance_transform_edt(unbuilt)[free].min()
+        rows, columns = np.ogrid[: free.shape[0], 1 - free.shape[1] : free.shape[1]]
+        remote = self._law.pull * (np.hypot(rows, columns) > gap - 0.5)
+        return convolve(cells, free.shape, spectrum(remote)) * self._law.scale * free
+
+
+@kernel(_nrt=False)
+def _add_pull(field: NDArray, pull: NDArray, row: int, column: int) -> None:
+    rows, columns = field.shape
+    for other in range(rows):
+        target, source = field[other], pull[abs(other - row), columns - 1 - column :]
+        for k in range(columns):
+            target[k] += source[k]
+
+
+@kernel(_nrt=False, forceinline=True)
+def ring_at(tail: NDArray, radius: int, mass: float) -> int:
+    """The first ring from `radius` on that has no more than `mass` beyond it."""
+    while tail[radius] > mass:
+        radius += 1
+    return radius
+
+
+@kernel(_nrt=False, forceinline=True)
+def place_on_ring(radius: int, state: State) -> tuple[int, int]:
+    """A uniformly random offset on the ring."""
+    place = below(state, 8 * radius)
+    sign = 1 - (place & 2)
+    along, across = sign * ((place >> 2) - radius + 1), sign * radius
+    turned = place & 1
+    return across - turned * (along + across), along + turned * (across - along)
+
+
+@kernel(_nrt=False)
+def pulling_cell(law: Attraction, row: int, column: int, beyond: int, state: State) -> tuple[int, int]:
+    """Each cell outside ring `beyond` with probability pull / tail[beyond]; otherwise (-1, -1)."""
+    rows, columns = law.scale.shape
+    radius = ring_at(law.tail, beyond + 1, uniform(state) * law.tail[beyond])
+    down, right = place_on_ring(radius, state)
+    if not (0 <= row + down < rows and 0 <= column + right < columns):
+        return -1, -1
+    if uniform(state) * law.ring_pull[radius] >= law.pull[abs(down), columns - 1 + right]:
+        return -1, -1
+    return row + down, column + right

@@ -1,0 +1,117 @@
+"""Many steps of a walker that may stop, in one draw.
+
+Suppose that the chance of stopping is at most h throughout a square. Let the walker pause with probability
+h at every cell, and stop at a pause with its true chance divided by h: nothing has changed. Where it first
+pauses or reaches the square's edge then depends only on the square, and is drawn from a table.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..jit import kernel
+from ..rng import State, random_bits, to_uniform
+
+RADII = (3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+PAUSES = 0.25
+"""h times the radius squared: about the share of jumps that end in a pause."""
+GUIDE_BITS = 11
+MAX_CLEARANCE = 255
+
+
+class Jumps(NamedTuple):
+    radii: NDArray
+    hazards: NDArray
+    """h for each square."""
+    outcomes: NDArray
+    """Row offset, column offset and whether it is a pause, for one square after another."""
+    cumulative: NDArray
+    guide: NDArray
+    """For each square, and the top bits of a uniform number, the outcome at which to start the search."""
+
+
+@cache
+def jump_tables() -> Jumps:
+    hazards = PAUSES / np.array(RADII) ** 2
+    outcomes, cumulative, guide = [], [], []
+    first = 0
+    for radius, hazard in zip(RADII, hazards, strict=True):
+        chances = outcome_chances(radius, hazard).ravel()
+        offsets = np.indices((2 * radius + 1,) * 2).reshape(2, -1).T - radius
+        pauses = np.abs(offsets).max(axis=1) < radius
+        order = np.argsort(pauses, kind="stable")  # the likely exits stay together, in the cache
+        running = chances[order].cumsum()
+        running /= running[-1]
+        outcomes.append(np.column_stack([offsets, pauses])[order].astype(np.int8))
+        cumulative.append(running)
+        guide.append(first + np.searchsorted(running, np.arange(2**GUIDE_BITS) / 2**GUIDE_BITS, "right"))
+        first += len(order)
+    return Jumps(
+        np.array(RADII), hazards, np.vstack(outcomes), np.hstack(cumulative), np.array(guide, dtype=np.int32)
+    )
+
+
+def outcome_chances(radius: int, hazard: float) -> NDArray:
+    """For a walker from the middle of a square, the chance of pausing inside or leaving at each cell."""
+    # Expected visits, from the sine modes of the walk. Only the odd ones are excited from the middle.
+    angles = np.arange(1, 2 * radius, 2) * np.pi / (2 * radius)
+    modes = np.sin(np.outer(np.arange(1, 2 * radius), angles)) * np.sin(radius * angles) / radius
+    gains = 1 / (1 - (1 - hazard) * (np.cos(angles)[:, None] + np.cos(angles)) / 2)
+    visits = modes @ gains @ modes.T
+    chances = np.pad(hazard * visits, 1)
+    chances[[0, -1], 1:-1] = (1 - hazard) / 4 * visits[[0, -1]]
+    chances[1:-1, [0, -1]] = (1 - hazard) / 4 * visits[:, [0, -1]]
+    return chances
+
+
+@kernel(_nrt=False, forceinline=True)
+def jump(jumps: Jumps, square: int, state: State) -> tuple[int, int, int]:
+    bits = random_bits(state)
+    index, chance = np.uint64(jumps.guide[square, bits >> np.uint64(64 - GUIDE_BITS)]), to_uniform(bits)
+    while jumps.cumulative[index] <= chance:
+        index += np.uint64(1)
+    return jumps.outcomes[index, 0], jumps.outcomes[index, 1], jumps.outcomes[index, 2]
+
+
+@kernel(_nrt=False, forceinline=True)
+def fold(position: int, side: int) -> int:
+    """A walk that stays put at the edges is a free walk folded back at them."""
+    position = max(position, -1 - position)
+    return min(position, 2 * side - 1 - position)
+
+
+def clearances(cells: NDArray, shape: tuple[int, ...]) -> NDArray:
+    """The chessboard distance from each cell to the nearest of `cells`, up to MAX_CLEARANCE."""
+    from scipy import ndimage
+
+    unbuilt = np.ones(shape, dtype=bool)
+    unbuilt[cells[:, 0], cells[:, 1]] = False
+    return np.minimum(ndimage.distance_transform_cdt(unbuilt), MAX_CLEARANCE).astype(np.uint8)
+
+
+@kernel(_nrt=False)
+def shorten_clearances(clearance: NDArray, row: int, column: int) -> None:
+    """Allow for a new cell. In each direction, a ring changes only beside the changes of the ring before."""
+    rows, columns = clearance.shape
+    clearance[row, column] = 0
+    for direction in range(4):
+        upright, sign = direction < 2, 1 - 2 * (direction & 1)
+        line, lines, low, width = (row, rows, column, columns) if upright else (column, columns, row, rows)
+        high = low
+        for distance in range(1, MAX_CLEARANCE):
+            line += sign
+            if not 0 <= line < lines:
+                break
+            begin, end = max(low - 1, 0), min(high + 2, width)
+            low, high = width, -1
+            for place in range(begin, end):
+                r, c = (line, place) if upright else (place, line)
+                # Ties count as changes on the diagonals, which an earlier direction has already lowered.
+                diagonal = not upright and abs(place - row) == distance
+                if clearance[r, c] + diagonal > distance:
+                    clearance[r, c] = distance
+                    low, high = min(low, place), place
+            if high < 0:
+                break
