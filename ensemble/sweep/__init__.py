@@ -1,0 +1,1 @@
+"""What to run: from words, files or Python to checked parameter points."""

@@ -1,0 +1,103 @@
+"""One parameter point of a sweep, and how its runs are measured."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ...models.errors import validated
+from ...models.layer import Layer
+from ...models.model import Model, Parameters, canonical
+from ...stats.catalogue import select_measures
+from ...stats.options import Options
+from .fields import field_kinds
+
+
+@dataclass(frozen=True)
+class Measuring:
+    measures: tuple[str, ...]
+    options: Options
+    snapshots: tuple[int, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        measures: Iterable[str] | None,
+        options: Mapping[str, Any],
+        snapshots: Iterable[int] = (),
+    ) -> "Measuring":
+        names = list(measures or ["default"])
+        chosen = select_measures([*names, *(model.measures if "default" in names else ())])
+        checked = validated(Options, options, "measuring option")
+        return cls(tuple(measure.name for measure in chosen), checked, tuple(sorted(set(snapshots))))
+
+    @cached_property
+    def tag(self) -> str:
+        """What a run measured this way holds, such as `area,box@500,1000`. Runs join several with `;`."""
+        return f"{','.join(self.measures)}@{','.join(map(str, self.snapshots))}"
+
+
+def tag_items(tags: str) -> frozenset[tuple[str, str]]:
+    """The (measure, stage) pairs that tags stand for; the final stage is ''."""
+    parts = [tag.partition("@") for tag in tags.split(";")]
+    return frozenset(
+        (measure, stage)
+        for measures, _, stages in parts
+        for measure in measures.split(",")
+        for stage in ["", *stages.split(",")]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    model: Model
+    parameters: Parameters
+    measuring: Measuring
+    replicates: int = 1
+
+    @cached_property
+    def canonical(self) -> str:
+        return canonical(self.parameters)
+
+    @cached_property
+    def options(self) -> str:
+        """The options that differ from the defaults, as JSON."""
+        options = self.measuring.options
+        if options.connectivity == self.parameters.neighbourhood():
+            options = options.model_copy(update={"connectivity": None})
+        return options.canonical()
+
+    @cached_property
+    def id(self) -> str:
+        """Includes the model's version and the options, so that no group by point mixes those."""
+        text = f"{self.model.name}|{self.model.version}|{self.canonical}|{self.options}"
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    @property
+    def layers(self) -> list[Layer]:
+        return [value for _, value in self.parameters if isinstance(value, Layer)]
+
+    def identity(self, seed: int, replicate: int) -> bytes:
+        return self.model.identity(self.canonical, seed, replicate)
+
+    def run_id(self, identity: bytes) -> str:
+        """A city measured under other options gets another id, so that joins on run_id never double."""
+        if self.options != "{}":
+            identity = hashlib.sha256(identity + self.options.encode()).digest()
+        return identity.hex()[:20]
+
+    def describe(self) -> str:
+        """Words that would run this point, without the defaults."""
+        values = self.parameters.model_dump(mode="json", exclude_defaults=True)
+        return " ".join([self.model.name, *(f"{name}={str(value)[:40]}" for name, value in values.items())])
+
+
+def from_canonical(model: Model, text: str, find_layer: Callable[[str], Layer]) -> Parameters:
+    """The parameters that have this canonical form."""
+    kinds = field_kinds(model.parameters)
+    given = {k: find_layer(v) if kinds.get(k) == "layer" else v for k, v in json.loads(text).items()}
+    # The form leaves out None, which must not turn into another default.
+    return model.validate(dict.fromkeys(kinds) | given)

@@ -1,0 +1,65 @@
+"""Every model and file that a sweep names is fetched here, so that a service can confine them."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...models.errors import InputError
+from ...models.layer import Layer
+from ...models.model import Model
+from ...models.registry import find_model
+from ..readers.text import read_text
+
+if TYPE_CHECKING:
+    from ..readers.tables import Table
+
+
+class Sources:
+    """Resolves names relative to `folder`."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self.folder = folder or Path.cwd()
+
+    def path(self, name: str) -> Path:
+        return self.folder / Path(name).expanduser()
+
+    def model(self, reference: str | Model) -> Model:
+        return find_model(reference, self.folder)
+
+    def layer(self, spec: str) -> Layer:
+        from ..readers.maps import read_layer
+
+        return read_layer(spec, self.folder)
+
+    def structure(self, name: str) -> Any:
+        return read_structure(self.path(name))
+
+    def table(self, name: str) -> "Table":
+        from ..readers.tables import read_table
+
+        return read_table(self.path(name))
+
+
+def read_structure(path: Path) -> Any:
+    """The content of a JSON or TOML file."""
+    text = read_text(path)
+    try:
+        if path.suffix.lower() == ".json":
+            return json.loads(text)
+        _refuse_escaped_paths(path, text)
+        return tomllib.loads(text)
+    except (json.JSONDecodeError, tomllib.TOMLDecodeError) as error:
+        hint = " Replace the curly quotes with straight ones." if re.search("[“”‘’]", text) else ""
+        raise InputError(f"Cannot read {path}: {error}.{hint}") from None
+
+
+def _refuse_escaped_paths(path: Path, text: str) -> None:
+    r"""In "maps\town.tif" TOML reads a tab, so the file would be missed with no hint why."""
+    for number, line in enumerate(text.splitlines(), 1):
+        if re.match(r'[^#\']*"[^"\\]*\\[^"\\u][^"]*\.[A-Za-z]{2,7}(:[^"]*)?"', line):
+            raise InputError(
+                f"{path}, line {number}: between double quotes a backslash starts an escape. "
+                "Write the path with / or between single quotes."
+            )

@@ -1,0 +1,59 @@
+"""From the values that users give for a parameter to the values that a model takes."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...models.errors import InputError, unknown_name
+from ...models.layer import Layer
+from ...models.model import Model
+from .fields import Kind, field_kinds
+from .sources import Sources
+from .words import MAX_POINTS, Span, parse_values
+
+
+def axis(model: Model, name: str, given: Any, sources: Sources) -> list[Any] | Span:
+    """The values that `given` stands for: one, a list, or the notation of `words`."""
+    kinds = field_kinds(model.parameters)
+    if name not in kinds:
+        raise unknown_name(f"{model.name} parameter", name, kinds)
+    kind = kinds[name]
+    if isinstance(given, str) and kind not in ("layer", "structure"):
+        return [text.strip() for text in given.split(",")] if kind == "text" else parse_values(name, given)
+    listed = isinstance(given, list | tuple | range) or (isinstance(given, np.ndarray) and given.ndim == 1)
+    if listed and not 0 < len(given) <= MAX_POINTS:
+        raise InputError(f"{name} has {len(given):,} values; give from 1 to {MAX_POINTS:,}.")
+    return [_load(name, kind, value, sources) for value in (given if listed else [given])]
+
+
+def single_point(model: str | Model, values: Mapping[str, Any], folder: Path | None = None) -> dict[str, Any]:
+    """Keyword arguments for `grow`, from values that must name one point."""
+    sources = Sources(folder)
+    found = sources.model(model)
+    point = {}
+    for name, given in values.items():
+        choices = axis(found, name, given, sources)
+        if isinstance(choices, Span) or len(choices) != 1:
+            raise InputError(f"{name}={given} gives several values; one city needs one.")
+        point[name] = choices[0]
+    return point
+
+
+def _load(name: str, kind: Kind, value: Any, sources: Sources) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    if kind == "layer" and value is not None and not isinstance(value, Layer):
+        return sources.layer(str(value)) if isinstance(value, str | Path) else Layer(value)
+    if kind == "structure" and isinstance(value, str | Path):
+        text = str(value).strip()
+        if text.startswith(("{", "[")):
+            try:
+                return json.loads(text)
+            except json.JSONDecodeError as error:
+                raise InputError(f"{name} is not valid JSON: {error}. Quote it for the shell.") from None
+        if text.lower().endswith((".json", ".toml")):
+            return sources.structure(text)
+    return value
