@@ -1,0 +1,58 @@
+"""An archive's files: its format mark and its four logs."""
+
+import json
+
+from ...models.errors import InputError
+from .log import Log
+from .store import open_store
+
+FORMAT = 1
+MARK = "format.json"
+
+
+class Folder:
+    """A location that does not exist yet is an empty archive. The first write creates it."""
+
+    def __init__(self, location: str) -> None:
+        self.location = location
+        self.store = open_store(location)
+        self.runs = Log(self.store, "runs")
+        self.additions = Log(self.store, "additions")
+        """Rows for runs that were measured again later, with other measures or snapshots."""
+        self.sweeps = Log(self.store, "sweeps")
+        self.failures = Log(self.store, "failures")
+        self.logs = [self.runs, self.additions, self.sweeps, self.failures]
+        self.exists()
+
+    def exists(self) -> bool:
+        """Raises if something other than an archive of a known format is there."""
+        names = [name for name in self.store.list("") if not name.startswith(".") and name != "lost+found"]
+        if not names:
+            return False
+        try:
+            with self.store.open(MARK) as file:
+                found = json.load(file)["format"]
+            if found <= FORMAT:
+                return True
+        except FileNotFoundError:
+            raise InputError(
+                f"{self.location} is not a conurb archive: it holds {names[0]!r} but no {MARK}. "
+                "Name an archive, or a new or empty folder."
+            ) from None
+        except (ValueError, KeyError, TypeError):
+            raise InputError(
+                f'{self.store.path(MARK)} is damaged. For format 1 it holds {{"format": 1}}.'
+            ) from None
+        raise InputError(
+            f"{self.location} has archive format {found}, and this conurb reads up to {FORMAT}. Upgrade conurb."
+        )
+
+    def create(self) -> None:
+        if not self.exists():
+            self.store.create(MARK, lambda file: file.write(json.dumps({"format": FORMAT}).encode() + b"\n"))
+
+    def tidy(self) -> None:
+        """Compact, and finish what a killed writer left undone."""
+        for log in self.logs:
+            log.compact()
+        self.store.remove_abandoned()

@@ -1,0 +1,80 @@
+"""Maps kept in the archive under their digests: layers that models were given, and observed cities."""
+
+import dataclasses
+import hashlib
+import json
+import re
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...models.errors import ConurbError
+from ...models.layer import Layer
+from ...models.pattern import Georeference, Pattern
+from .log import open_parquet, write_parquet
+from .store import Store
+
+INPUTS = "inputs"
+DIGEST = re.compile(r"(layer|pattern)-[0-9a-f]{24}")
+
+
+def save_layer(store: Store, layer: Layer) -> None:
+    _save(store, layer.digest, layer)
+
+
+def load_layer(store: Store, digest: str) -> Layer:
+    return Layer(**_load(store, digest))
+
+
+def save_pattern(store: Store, pattern: Pattern) -> str:
+    arrays, plain = _split(pattern)
+    content = hashlib.sha256(json.dumps(plain, sort_keys=True).encode())
+    for name, array in arrays.items():
+        content.update(f"{name} {array.dtype} {array.shape}".encode())
+        content.update(np.ascontiguousarray(array).reshape(-1).data)
+    digest = f"pattern-{content.hexdigest()[:24]}"
+    _save(store, digest, pattern)
+    return digest
+
+
+def load_pattern(store: Store, digest: str) -> Pattern:
+    return Pattern(**_load(store, digest))
+
+
+def _split(source: Layer | Pattern) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    values = {field.name: getattr(source, field.name) for field in dataclasses.fields(source)}
+    arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+    plain = {name: value for name, value in values.items() if name not in arrays}
+    if source.georeference:
+        plain["georeference"] = dataclasses.asdict(source.georeference)
+    return arrays, json.loads(json.dumps(plain, default=lambda number: number.item()))
+
+
+def _save(store: Store, digest: str, source: Layer | Pattern) -> None:
+    """One row, with each array flat in a column of its own and the rest in the file's metadata."""
+    if f"{digest}.parquet" in store.list(INPUTS):
+        return
+    arrays, plain = _split(source)
+    columns = {name: pa.LargeListArray.from_arrays([0, a.size], a.reshape(-1)) for name, a in arrays.items()}
+    described = {"values": plain, "shapes": {name: array.shape for name, array in arrays.items()}}
+    table = pa.table(columns, metadata={"conurb": json.dumps(described)})
+    store.create(f"{INPUTS}/{digest}.parquet", lambda file: write_parquet(table, file))
+
+
+def _load(store: Store, digest: str) -> dict[str, Any]:
+    if not DIGEST.fullmatch(digest) or f"{digest}.parquet" not in store.list(INPUTS):
+        raise ConurbError(f"The archive lacks the map {digest}. Run its sweep again to store it.")
+    with open_parquet(store, f"{INPUTS}/{digest}.parquet") as file:
+        table = file.read()
+    described = json.loads(table.schema.metadata[b"conurb"])
+    values: dict[str, Any] = {
+        name: tuple(v) if isinstance(v, list) else v for name, v in described["values"].items()
+    }
+    if place := values["georeference"]:
+        values["georeference"] = Georeference(tuple(place["transform"]), place["crs"])
+    for name, shape in described["shapes"].items():
+        values[name] = (
+            table[name].chunk(0).values.to_numpy(zero_copy_only=False, writable=True).reshape(shape)
+        )
+    return values

@@ -1,0 +1,47 @@
+"""Real cities as rows beside the simulated ones."""
+
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any, NoReturn
+
+from ...models.errors import InputError
+from ...models.model import Model, Parameters, parameter
+from ...models.pattern import Pattern
+from ..sweep.point import Measuring, Point
+from .folder import Folder
+from .inputs import save_pattern
+from .names import OBSERVED
+from .records import measure_run, runs_table
+from .writer import Writer
+
+
+class Observed(Parameters):
+    city: str = parameter(help="The name it was given.")
+    map: str = parameter(help="The digest of its cells.")
+
+
+def _refuse(*_: object) -> NoReturn:
+    raise InputError("An observed city is read from a map, not grown.")
+
+
+_MODEL = Model(OBSERVED, Observed, _refuse)
+
+
+def add_observed(
+    folder: Folder,
+    city: str,
+    pattern: Pattern,
+    measures: Iterable[str] | None,
+    options: Mapping[str, Any],
+    snapshots: Iterable[int],
+) -> str:
+    if options.get("connectivity") == pattern.neighbourhood:
+        options = {**options, "connectivity": None}
+    measuring = Measuring.of(_MODEL, measures, options, snapshots)
+    folder.create()
+    point = Point(_MODEL, Observed(city=city, map=save_pattern(folder.store, pattern)), measuring)
+    start = time.perf_counter()
+    record = measure_run(point, pattern, point.identity(0, 0), 0)
+    record.seconds = time.perf_counter() - start
+    Writer(folder).add_runs(runs_table([(point, record)], 0))
+    return record.run_id

@@ -1,0 +1,154 @@
+"""A DuckDB connection whose views follow the archive's files."""
+
+import contextlib
+import glob
+import re
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from ...models.errors import ConurbError, InputError
+from ...models.registry import builtin_models
+from ...stats.catalogue import select_measures
+from ...stats.options import Options
+from .folder import Folder
+from .functions import add_functions
+from .log import Log, Part, retrying
+from .schema import DETAILS, FAILURES, KEYS, PROVENANCE, SWEEPS, measure_field, setting_fields, unify
+from .views import Columns, literal, quote, view_definitions
+
+Bindings = Sequence[Any] | Mapping[str, Any] | None
+_WORD = re.compile(r"\w+")
+_SOURCE = re.compile(r"(?:FROM|JOIN) (\w+)")
+_ASKS_FOR_CATALOGUE = re.compile(r"\b(show|information_schema|duckdb_\w+|pragma\w*|pg_\w+|sqlite_\w+)\b")
+
+
+class Session:
+    """For one thread. With `through_arrow`, DuckDB opens no file itself: Arrow reads and hands over the rows."""
+
+    def __init__(
+        self, folder: Folder, *, through_arrow: bool = False, config: Mapping[str, Any] | None = None
+    ) -> None:
+        self.folder = folder
+        self._through_arrow = through_arrow or folder.store.filesystem is not None
+        defaults: dict[str, Any] = {
+            "autoinstall_known_extensions": False,
+            "temp_directory": tempfile.mktemp(prefix="conurb-"),
+        }
+        self.connection = duckdb.connect(config={**defaults, **(config or {})})
+        self.connection.execute("SET enable_progress_bar = false; SET python_enable_replacements = false")
+        add_functions(self.connection)
+        self._parts: list[list[Part]] | None = None
+        self._pending: dict[str, str] = {}
+        self.columns: Columns
+
+    def query(self, sql: str | Callable[[Columns], str], bindings: Bindings = None) -> pa.Table:
+        return self.execute(sql, bindings, lambda result: result.to_arrow_table())
+
+    def execute(
+        self, sql: str | Callable[[Columns], str], bindings: Bindings, fetch: Callable[[Any], pa.Table]
+    ) -> pa.Table:
+        """`fetch` of a query's result, on the files as they are now."""
+
+        def attempt() -> pa.Table:
+            self.refresh()
+            text = sql if isinstance(sql, str) else sql(self.columns)
+            try:
+                if not self.connection.extract_statements(text):
+                    raise InputError("The query is empty. Try: SELECT * FROM summary")
+                self._create_views(text)
+                result = self.connection.sql(text, params=bindings or None)
+                return pa.table({}) if result is None else fetch(result)
+            except (duckdb.Error, pa.ArrowException, OSError) as error:
+                raise self._explained(error) from None
+
+        return retrying(attempt)
+
+    def refresh(self) -> None:
+        parts = [log.parts() for log in self.folder.logs]
+        if parts == self._parts:
+            return
+        self._parts = None
+        folder = self.folder
+        stored = [log.schema(files) for log, files in zip(folder.logs, parts, strict=True)]
+        runs = _with_standard_columns(unify(stored[:2]))
+        self.columns = Columns.of(runs)
+        schemas = [runs, runs, SWEEPS, FAILURES]
+        self._pending = {
+            f"_{log.folder}_files": self._files_query(log, files, present, schema)
+            for log, files, present, schema in zip(folder.logs, parts, stored, schemas, strict=True)
+        }
+        self._pending |= view_definitions(self.columns, has_additions=bool(parts[1]))
+        self._parts = parts
+
+    def _create_views(self, sql: str) -> None:
+        """Create the views that `sql` may use. Each costs a reading of the files' footers."""
+        text = sql.lower()
+        wanted = set(self._pending) if _ASKS_FOR_CATALOGUE.search(text) else set(_WORD.findall(text))
+        needed = []
+        for name, query in reversed(self._pending.items()):
+            if name in wanted:
+                needed.append(name)
+                wanted.update(_SOURCE.findall(query))
+        for name in reversed(needed):
+            self.connection.execute(f"CREATE OR REPLACE TEMP VIEW {name} AS {self._pending[name]}")
+            del self._pending[name]
+
+    def _files_query(self, log: Log, parts: list[Part], present: pa.Schema, schema: pa.Schema) -> str:
+        """The log's rows with all the columns of `schema`."""
+        paths = [log.store.path(part.name) for part in parts]
+        source = f"_{log.folder}_source"
+        if parts and self._through_arrow:
+            import pyarrow.dataset
+
+            dataset = pyarrow.dataset.dataset(paths, schema, "parquet", log.store.filesystem)
+            self.connection.register(source, dataset)
+            return f"FROM {source}"
+        if not parts:
+            return f"SELECT {', '.join(map(_null, schema))} WHERE false"
+        absent = "".join(f", {_null(field)}" for field in schema if field.name not in present.names)
+        files = ", ".join(literal(glob.escape(path)) for path in paths)
+        return (
+            f"SELECT *{absent} FROM read_parquet([{files}], union_by_name = true, hive_partitioning = false)"
+        )
+
+    def _explained(self, error: Exception) -> Exception:
+        message = str(error)
+        about_files = isinstance(error, FileNotFoundError) or self.folder.store.root in message
+        if about_files and self._parts != [log.parts() for log in self.folder.logs]:
+            return FileNotFoundError(message)  # compaction replaced a file under the query
+        at_fault = (
+            duckdb.ProgrammingError | duckdb.DataError | duckdb.NotSupportedError | duckdb.PermissionException
+        )
+        if isinstance(error, at_fault) and not about_files:
+            return InputError(f"{message.strip()}\n`conurb sql --schema` lists the views and their columns.")
+        hint = "`conurb verify` checks the archive's files."
+        return ConurbError(f"{message.strip()}\n{hint}")
+
+
+def _with_standard_columns(stored: pa.Schema) -> pa.Schema:
+    """Queries must bind before their runs arrive, so the standard columns are always there."""
+    measures = [measure_field(c.name, c) for m in select_measures(None) if not m.by_class for c in m.columns]
+    schema = unify(
+        [pa.schema(measures), stored, KEYS, pa.schema(setting_fields(Options, "option")), PROVENANCE, DETAILS]
+    )
+    if not len(stored):
+        for model in builtin_models().values():
+            with contextlib.suppress(InputError):
+                schema = unify([schema, pa.schema(setting_fields(model.parameters, "parameter"))])
+    return schema
+
+
+def _null(field: pa.Field) -> str:
+    return f"NULL::{_sql_type(field.type)} AS {quote(field.name)}"
+
+
+def _sql_type(kind: pa.DataType) -> str:
+    if pa.types.is_list(kind):
+        return f"{_sql_type(kind.value_type)}[]"
+    if pa.types.is_struct(kind):
+        return f"STRUCT({', '.join(f'{quote(field.name)} {_sql_type(field.type)}' for field in kind)})"
+    return "TIMESTAMP" if pa.types.is_timestamp(kind) else str(kind)  # DuckDB knows Arrow's other names

@@ -1,0 +1,132 @@
+"""Add runs to the archive, each once."""
+
+import contextlib
+import datetime
+import json
+import platform
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...models.errors import ConurbError
+from ..sweep.point import Point
+from ..sweep.sweep import Sweep
+from .folder import Folder
+from .index import Flags, Index, complete, groups, present
+from .inputs import save_layer
+from .log import Part, retrying
+from .schema import FAILURES, SWEEPS, setting_fields, unify
+
+_LIBRARIES = ("conurb", "numba", "numpy", "scipy", "pyarrow", "distributed")
+
+
+def now() -> datetime.datetime:
+    return datetime.datetime.now(datetime.UTC).replace(tzinfo=None)
+
+
+class Writer:
+    """For one thread at a time. Other writers, in any process, may work on the same archive."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self._runs = Index(folder.runs)
+        self._additions = Index(folder.additions)
+
+    def catch_up(self) -> None:
+        retrying(lambda: self._runs.catch_up(self.folder.runs.parts()))
+        retrying(lambda: self._additions.catch_up(self.folder.additions.parts()))
+
+    def stored(self, point: Point, seed: int, start: int, stop: int) -> Flags:
+        """Which replicates from `start` up to `stop` need no work, as of the last `catch_up`."""
+        replicates = np.arange(start, stop)
+        measured = complete([self._runs, self._additions], point.id, seed, point.measuring.tag, replicates)
+        return measured & present(self._runs, point.id, seed, replicates)
+
+    def check_columns(self, points: Sequence[Point]) -> None:
+        """Refuse, before any work, parameters whose types clash with each other's or the archive's."""
+        stored = retrying(lambda: self.folder.runs.schema(self.folder.runs.parts()))
+        classes = dict.fromkeys(point.model.parameters for point in points)
+        unify([stored, *(pa.schema(setting_fields(parameters, "parameter")) for parameters in classes)])
+
+    def add_runs(self, rows: pa.Table) -> None:
+        """Store the runs that are new, and as additions those that bring new measures. Rows are distinct."""
+
+        def new_runs(parts: list[Part]) -> pa.Table:
+            self._runs.catch_up(parts)
+            keep = np.zeros(len(rows), dtype=bool)
+            for point_id, seed, _, positions, replicates in groups(rows):
+                keep[positions] = ~present(self._runs, point_id, seed, replicates)
+            return rows if keep.all() else rows.filter(keep)
+
+        def new_measures(parts: list[Part]) -> pa.Table:
+            self._additions.catch_up(parts)
+            keep = np.zeros(len(rows), dtype=bool)
+            for point_id, seed, tag, positions, replicates in groups(rows):
+                keep[positions] = ~complete([self._runs, self._additions], point_id, seed, tag, replicates)
+            return rows.filter(keep)
+
+        with self._writing():
+            self.folder.runs.commit(new_runs)
+            self.catch_up()
+            self.folder.additions.commit(new_measures)
+            self.catch_up()
+            self.folder.runs.compact()
+            self.folder.additions.compact()
+
+    def add_failures(self, failures: Sequence[Mapping[str, Any]]) -> None:
+        with self._writing():
+            self.folder.failures.commit(lambda _: pa.Table.from_pylist(failures, FAILURES))
+            self.folder.failures.compact()
+
+    def add_sweep(self, sweep: Sweep, replicates: Sequence[int]) -> None:
+        """Record a sweep with the replicates it plans for each point, unless that much is on record."""
+        points = [
+            {"point_id": point.id, "replicates": count, "measured": point.measuring.tag}
+            for point, count in zip(sweep._points, replicates, strict=True)
+        ]
+        provenance = {name: version(name) for name in _LIBRARIES}
+        provenance |= {"python": platform.python_version(), "system": platform.system()}
+        row = {
+            "sweep_id": sweep.id,
+            "name": sweep.name,
+            "models": ", ".join(sweep._references),
+            "seed": sweep.seed,
+            "runs": sum(replicates),
+            "submitted_at": now(),
+            "definition": json.dumps(sweep._definition, default=str),
+            "provenance": json.dumps(provenance),
+            "points": points,
+        }
+        with self._writing():
+            for layer in {layer for point in sweep._points for layer in point.layers}:
+                save_layer(self.folder.store, layer)
+            self.add_sweep_rows(pa.Table.from_pylist([row], SWEEPS))
+            self.folder.tidy()
+
+    def add_sweep_rows(self, rows: pa.Table) -> None:
+        log = self.folder.sweeps
+
+        def unrecorded(parts: list[Part]) -> pa.Table:
+            planned: dict[str, int] = {}
+            for batch in (batch for part in parts for batch in log.batches(part, ["sweep_id", "runs"])):
+                for row in batch.to_pylist():
+                    planned[row["sweep_id"]] = max(row["runs"], planned.get(row["sweep_id"], 0))
+            keys = rows.select(["sweep_id", "runs"]).to_pylist()
+            return rows.filter([row["runs"] > planned.get(row["sweep_id"], 0) for row in keys])
+
+        with self._writing():
+            log.commit(unrecorded)
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            self.folder.create()
+            yield
+        except OSError as error:
+            raise ConurbError(
+                f"Cannot write to the archive {self.folder.location}: {error.strerror or error}. "
+                "The runs stored so far are safe. Mend that, then run the same sweep again to resume."
+            ) from error
