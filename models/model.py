@@ -30,6 +30,10 @@ class Parameters(pydantic.BaseModel):
         """Bytes that growing and measuring one run takes at its peak, roughly. Must be cheap to compute."""
         return 0
 
+    def neighbourhood(self) -> int | None:
+        """The Pattern's neighbourhood, if known: asking for that connectivity is then the default point."""
+        return None
+
     def warnings(self) -> list[str]:
         """What a user should know about these values, though they are valid."""
         return []

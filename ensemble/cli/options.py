@@ -22,7 +22,7 @@ SchedulerOption = Annotated[
 ]
 MeasuresOption = Annotated[
     list[str] | None,
-    typer.Option("--measures", metavar="A,B", help="Measures beside the default ones, or `all`."),
+    typer.Option("--measures", metavar="A,B", help="Measures or their columns, `default` or `all`."),
 ]
 MeasuringOption = Annotated[
     list[str] | None,

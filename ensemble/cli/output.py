@@ -23,7 +23,7 @@ class Format(enum.StrEnum):
 
 
 def note(message: str) -> None:
-    print(_printable(message), file=sys.stderr, flush=True)
+    print(printable(message), file=sys.stderr, flush=True)
 
 
 def print_rows(rows: Iterable[Row], format: Format, columns: Sequence[str] | None = None) -> None:
@@ -88,9 +88,20 @@ def _text(cell: Any) -> str:
         return ""
     if isinstance(cell, float):
         return f"{cell:.0f}" if 1e5 <= abs(cell) < 1e15 else f"{cell:.6g}"
-    return _printable(json.dumps(cell) if isinstance(cell, list | dict) else str(cell)).replace("\n", " ")
+    return printable(json.dumps(cell) if isinstance(cell, list | dict) else str(cell)).replace("\n", " ")
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Users' text must not steer the terminal."""
     return _CONTROL_CHARACTERS.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+
+
+def print_arrow(table: Any, format: Format) -> None:
+    """Print an Arrow table piece by piece. Columns that share a name are numbered, so that none is lost."""
+    names: list[str] = []
+    for name in table.column_names:
+        names.append(
+            next(n for n in (name, *(f"{name}_{i}" for i in range(1, len(names) + 1))) if n not in names)
+        )
+    batches = table.rename_columns(names).to_batches(max_chunksize=10_000)
+    print_rows((row for batch in batches for row in batch.to_pylist()), format, names)

@@ -1,0 +1,131 @@
+import time
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .. import options as shared
+from .. import sweep_options as flags
+from ..output import Format, note, print_arrow, print_rows
+
+if TYPE_CHECKING:
+    from ...execution.run import Outcome
+    from ...sweep.sweep import Sweep
+
+
+def command(
+    target: flags.TargetArgument,
+    values: flags.ValuesArgument = None,
+    replicates: flags.ReplicatesOption = None,
+    seed: flags.MasterSeedOption = None,
+    archive: shared.ArchiveOption = shared.DEFAULT_ARCHIVE,
+    workers: shared.WorkersOption = None,
+    scheduler: shared.SchedulerOption = None,
+    name: flags.NameOption = None,
+    measures: shared.MeasuresOption = None,
+    snapshots: flags.SnapshotsOption = None,
+    connectivity: shared.ConnectivityOption = None,
+    option: shared.MeasuringOption = None,
+    design: flags.DesignOption = None,
+    samples: flags.SamplesOption = None,
+    points: flags.PointsOption = None,
+    until: flags.UntilOption = None,
+    max_replicates: flags.MaxReplicatesOption = None,
+    time_limit: flags.TimeLimitOption = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Count the runs; estimate time and disk.")
+    ] = False,
+    format: shared.FormatOption = Format.table,
+) -> None:
+    """Run a sweep and print its means with 95% intervals.
+
+    Runs that the archive has are not computed again, so the same command resumes a sweep or retries its
+    failures.
+    """
+    from ...sweep.checks import require_local_memory
+    from ...sweep.sources import Sources
+    from ...sweep.sweep import build_sweep
+
+    start = time.monotonic()
+    definition, folder = flags.sweep_definition(
+        target,
+        values,
+        measures,
+        option,
+        connectivity,
+        replicates=replicates,
+        seed=seed,
+        name=name,
+        snapshots=snapshots,
+        design=design,
+        samples=samples,
+        points=points,
+        until=until,
+        max_replicates=max_replicates,
+        time_limit=time_limit,
+    )
+    sweep = build_sweep(definition, Sources(folder))
+    if scheduler is None:
+        require_local_memory(sweep)
+    if dry_run:
+        _print_estimate(sweep, archive, workers, format)
+        return
+
+    from ...execution.run import run
+
+    try:
+        outcome = run(sweep, archive, workers=workers, scheduler=scheduler)
+    except KeyboardInterrupt:
+        note("Interrupted. The finished runs are stored; the same command resumes.")
+        raise typer.Exit(130) from None
+    _report(sweep, outcome, time.monotonic() - start, format)
+    if outcome.failed:
+        raise typer.Exit(1)
+
+
+def _report(sweep: "Sweep", outcome: "Outcome", seconds: float, format: Format) -> None:
+    from ...execution.progress import format_seconds
+    from ..results import print_summary
+
+    note(
+        f"Sweep {sweep.id}: {outcome.computed:,} computed, {outcome.reused:,} already stored, "
+        f"{outcome.failed:,} failed, in {format_seconds(seconds)}. Archive: {outcome.archive.location}"
+    )
+    if format is Format.table:
+        watched = list(sweep._settings.until) if len(sweep._points) > 1 else []
+        rows = [row for row in outcome.summary().to_pylist() if not watched or row["measure"] in watched]
+        print_summary(rows, outcome.zipf_pooled().to_pylist(), watched or None)
+    else:
+        print_arrow(outcome.summary(), format)
+    reasons = {
+        "capped": f"Hit the cap of {sweep._settings.max_replicates:,} replicates before the precision",
+        "undefined": "Stopped, as the measure to watch is undefined there",
+    }
+    for point in sweep._points:
+        if point.id in outcome.imprecise:
+            note(f"{reasons[outcome.imprecise[point.id]]}: {point.describe()}")
+    if outcome.failed:
+        note(
+            f"Failed runs are missing from these means. The first was {outcome.first_error}\n"
+            '`conurb sql "FROM failures"` lists them all; the same command tries them again.'
+        )
+
+
+def _print_estimate(sweep: "Sweep", archive: str, workers: int | None, format: Format) -> None:
+    from ....models.errors import format_bytes
+    from ...archive.archive import Archive
+    from ...execution.cluster import available_cores
+    from ...execution.estimate import estimate
+    from ...execution.progress import format_seconds
+    from ...sweep.checks import sweep_warnings
+
+    for warning in sweep_warnings(sweep):
+        note(f"Warning: {warning}")
+    estimates = estimate(sweep, Archive(archive))
+    print_rows(map(vars, estimates), format)
+    cores = workers or available_cores()
+    seconds = sum(part.core_seconds or 0 for part in estimates) / cores
+    bound = "more than" if sweep._settings.until or any(part.lower_bound for part in estimates) else "about"
+    note(
+        f"{sum(part.to_run for part in estimates):,} runs to compute: {bound} {format_seconds(seconds)} on "
+        f"{cores} cores like these, and {format_bytes(sum(part.disk_bytes or 0 for part in estimates))} of disk."
+    )

@@ -1,0 +1,113 @@
+"""The task that a worker runs: grow and measure a batch of runs."""
+
+import time
+import traceback
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Literal
+
+import pyarrow as pa
+from threadpoolctl import threadpool_limits
+
+from ..archive.records import Record, measure_run, runs_table
+from ..sweep.point import Point
+from .cargo import Cargo, PointOrder
+
+_MAX_ERROR_CHARACTERS = 4000
+
+
+@dataclass
+class Slice:
+    """Some replicates of one point."""
+
+    point: int
+    """Its position in the sweep."""
+    order: PointOrder
+    replicates: list[int]
+
+
+@dataclass
+class Batch:
+    seed: int
+    slices: list[Slice]
+    patience: float
+    """Seconds after which the worker returns what it has, as the cost was underestimated."""
+    isolated: bool = False
+    """Whether each run goes to a child process, which can be timed out or crash without harm."""
+    time_limit: float | None = None
+
+    def __len__(self) -> int:
+        return sum(len(part.replicates) for part in self.slices)
+
+
+@dataclass
+class Failure:
+    kind: Literal["error", "timeout", "crash"]
+    error: str
+    traceback: str | None = None
+
+
+@dataclass
+class Result:
+    rows: pa.Table | None = None
+    timings: list[tuple[int, int, float]] = field(default_factory=list)
+    """For each slice begun: its point, the runs tried and their seconds."""
+    failures: list[tuple[int, int, Failure]] = field(default_factory=list)
+    """Point, replicate and cause."""
+    left_over: list[Slice] = field(default_factory=list)
+
+
+def run_one(point: Point, seed: int, replicate: int) -> Record:
+    start = time.perf_counter()
+    identity = point.identity(seed, replicate)
+    record = measure_run(point, point.model.realise(point.parameters, identity), identity, replicate)
+    record.seconds = time.perf_counter() - start
+    return record
+
+
+def attempt(cargo: Cargo, order: PointOrder, seed: int, replicate: int) -> Record | Failure:
+    try:
+        return run_one(cargo.point(order), seed, replicate)
+    except (Exception, SystemExit) as error:
+        message = f"{type(error).__name__}: {error}"[:_MAX_ERROR_CHARACTERS]
+        return Failure(
+            "error", _encodable(message), _encodable(traceback.format_exc()[-_MAX_ERROR_CHARACTERS:])
+        )
+
+
+def run_batch(cargo: Cargo, batch: Batch) -> Result:
+    _use_one_thread()
+    result = Result()
+    runs: list[tuple[Point, Record]] = []
+    deadline = time.monotonic() + batch.patience
+    for part in batch.slices:
+        start, tried = time.monotonic(), 0
+        for replicate in part.replicates:
+            if (runs or result.failures) and time.monotonic() > deadline:
+                result.left_over.append(Slice(part.point, part.order, part.replicates[tried:]))
+                break
+            if batch.isolated:
+                from .isolation import attempt_in_child
+
+                outcome = attempt_in_child(cargo, part.order, batch.seed, replicate, batch.time_limit)
+            else:
+                outcome = attempt(cargo, part.order, batch.seed, replicate)
+            if isinstance(outcome, Failure):
+                result.failures.append((part.point, replicate, outcome))
+            else:
+                runs.append((cargo.point(part.order), outcome))
+            tried += 1
+        if tried:
+            result.timings.append((part.point, tried, time.monotonic() - start))
+    result.rows = runs_table(runs, batch.seed) if runs else None
+    return result
+
+
+@cache
+def _use_one_thread() -> None:
+    """Every core has its own worker thread already, and sums must not depend on the number of threads."""
+    threadpool_limits(1)
+
+
+def _encodable(text: str) -> str:
+    return text.encode(errors="replace").decode()

@@ -1,0 +1,220 @@
+"""One sweep on its way into one archive."""
+
+import time
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from ..archive.archive import Archive
+from ..archive.schema import concatenate
+from ..archive.writer import Writer, now
+from ..sweep.sweep import Sweep
+from .batch import Batch, Failure, Result, Slice
+from .plan import Plan
+from .precision import Verdict, next_steps
+
+COMMIT_SECONDS = 2.0
+COMMIT_BYTES = 16 * 2**20
+_LAST_STRIKE = 3
+
+
+@dataclass
+class Ticket:
+    """A batch as the driver tracks it."""
+
+    batch: Batch
+    seconds: float
+    memory: int
+    strikes: int = 0
+    """How often workers have died with these runs on them, not counting times that led to a split."""
+
+
+class Job:
+    """Hands out batches and takes in their results. Writing happens on a thread of its own."""
+
+    def __init__(self, sweep: Sweep, archive: Archive) -> None:
+        self.sweep = sweep
+        self.archive = archive
+        self.computed = self.reused = self.failed = 0
+        self.first_error: str | None = None
+        self.verdicts: dict[int, Verdict] = {}
+        """With `until`, why each point stopped, by its position."""
+        self._points = sweep._points
+        self._memory = [point.parameters.memory() for point in self._points]
+        self._writer = Writer(archive._folder)
+        self._plan = Plan(self._points)
+        self._suspects: deque[Ticket] = deque()
+        self._crashing: set[int] = set()
+        self._rows: list[pa.Table] = []
+        self._row_bytes = 0
+        self._failures: list[dict[str, Any]] = []
+        self._thread = ThreadPoolExecutor(1, "conurb-writer")
+        self._writing: Future[None] | None = None
+        self._last_commit = 0.0
+        self._seconds_left: tuple[float, float | None] = (0.0, None)
+
+        self._writer.check_columns(self._points)
+        self._writer.catch_up()
+        self._extend({position: point.replicates for position, point in enumerate(self._points)})
+
+    @property
+    def total(self) -> int:
+        return self.computed + self.reused + self.failed + self._plan.unfinished
+
+    @property
+    def largest_memory(self) -> tuple[int, str]:
+        """The most that one run needs, and its point."""
+        position = max(range(len(self._points)), key=self._memory.__getitem__)
+        return self._memory[position], self._points[position].describe()
+
+    def replicates(self) -> list[int]:
+        return self._plan.replicates()
+
+    def record(self) -> None:
+        """Put the sweep on record, which creates the archive."""
+        self._writer.add_sweep(self.sweep, self._plan.replicates())
+
+    def seconds_left(self) -> float | None:
+        """On one core. It sums over all points, so it is kept for a moment."""
+        if time.monotonic() > self._seconds_left[0] or self._seconds_left[1] is None:
+            self._seconds_left = (
+                time.monotonic() + 0.25 + 1e-5 * len(self._points),
+                self._plan.seconds_left(),
+            )
+        return self._seconds_left[1]
+
+    def next_ticket(self, seconds: float) -> Ticket | None:
+        if self._suspects:
+            return self._suspects.popleft()
+        slices, expected = self._plan.next_slices(seconds)
+        if not slices:
+            return None
+        limit = self.sweep._settings.time_limit
+        isolated = limit is not None or any(part.point in self._crashing for part in slices)
+        return self._ticket(Batch(self.sweep.seed, slices, 3 * seconds, isolated, limit), expected)
+
+    def give_back(self, ticket: Ticket) -> None:
+        """The batch did not run, through no fault of its own."""
+        self._suspects.append(ticket)
+
+    def accept(self, result: Result) -> None:
+        if result.rows is not None:
+            self._rows.append(result.rows)
+            self._row_bytes += result.rows.get_total_buffer_size()
+            self.computed += len(result.rows)
+        for position, runs, seconds in result.timings:
+            self._plan.finished(position, runs, seconds)
+        for position, replicate, failure in result.failures:
+            self._fail(position, replicate, failure)
+        self._plan.give_back(result.left_over)
+
+    def worker_died(self, ticket: Ticket) -> None:
+        """Dask blames every task on a dead worker, so the runs go again in child processes, which show the
+        guilty one exactly. If workers die even so, the batch is halved until one run is left."""
+        batch = ticket.batch
+        runs = [Slice(part.point, part.order, [r]) for part in batch.slices for r in part.replicates]
+        if len(runs) == 1 and ticket.strikes >= _LAST_STRIKE:
+            self.fail_batch(ticket, Failure("crash", "The run killed its worker each time it was tried."))
+            return
+        halves = [runs[: len(runs) // 2], runs[len(runs) // 2 :]] if batch.isolated and runs[1:] else [runs]
+        for half in halves:
+            again = Batch(batch.seed, half, batch.patience, True, batch.time_limit)
+            strikes = ticket.strikes + 1 if len(halves) == 1 else 1
+            self._suspects.append(self._ticket(again, ticket.seconds / len(halves), strikes))
+
+    def fail_batch(self, ticket: Ticket, failure: Failure) -> None:
+        for part in ticket.batch.slices:
+            self._plan.finished(part.point, len(part.replicates))
+            for replicate in part.replicates:
+                self._fail(part.point, replicate, failure)
+
+    def advance(self) -> bool:
+        """Store what is due, and plan more where `until` asks. True once the sweep is wholly stored."""
+        while not self._plan.unfinished:
+            self.flush()
+            if not self._add_replicates():
+                return True
+        idle = self._writing is None or self._writing.done()
+        if self._row_bytes >= COMMIT_BYTES or (
+            idle and time.monotonic() > self._last_commit + COMMIT_SECONDS
+        ):
+            self._commit()
+        return False
+
+    def flush(self) -> None:
+        self._commit()
+        self._wait_for_writer()
+
+    def close(self) -> None:
+        """Store what has arrived."""
+        try:
+            self.flush()
+        finally:
+            self._thread.shutdown()
+
+    def _ticket(self, batch: Batch, seconds: float, strikes: int = 0) -> Ticket:
+        return Ticket(batch, seconds, max(self._memory[part.point] for part in batch.slices), strikes)
+
+    def _extend(self, replicates: dict[int, int]) -> None:
+        planned = self._plan.replicates()
+        for position, count in replicates.items():
+            stored = self._writer.stored(self._points[position], self.sweep.seed, planned[position], count)
+            self.reused += int(stored.sum())
+            self._plan.extend(position, stored)
+
+    def _add_replicates(self) -> bool:
+        undecided = {p: count for p, count in enumerate(self._plan.replicates()) if p not in self.verdicts}
+        if not (self.sweep._settings.until and undecided):
+            return False
+        steps = next_steps(self.archive, self.sweep, undecided)
+        self.verdicts |= {position: step for position, step in steps.items() if isinstance(step, str)}
+        more = {position: step for position, step in steps.items() if isinstance(step, int)}
+        if more:
+            self._extend(more)
+            self.record()
+        return bool(more)
+
+    def _fail(self, position: int, replicate: int, failure: Failure) -> None:
+        point, seed = self._points[position], self.sweep.seed
+        self.failed += 1
+        self.first_error = self.first_error or f"{point.describe()}, replicate {replicate}: {failure.error}"
+        if failure.kind == "crash":
+            self._crashing.add(position)
+        self._failures.append(
+            {
+                "run_id": point.run_id(point.identity(seed, replicate)),
+                "model": point.model.name,
+                "point_id": point.id,
+                "replicate": replicate,
+                "seed": seed,
+                "sweep_id": self.sweep.id,
+                "failed_at": now(),
+                "parameters": point.canonical,
+                "options": point.options,
+                "measured": point.measuring.tag,
+                **vars(failure),
+            }
+        )
+
+    def _commit(self) -> None:
+        # Waiting holds the workers back when the disk is slower than they are, so memory stays bounded.
+        self._wait_for_writer()
+        if self._rows or self._failures:
+            rows, failures = self._rows, self._failures
+            self._rows, self._failures, self._row_bytes = [], [], 0
+            self._writing = self._thread.submit(self._write, rows, failures)
+            self._last_commit = time.monotonic()
+
+    def _wait_for_writer(self) -> None:
+        if self._writing is not None:
+            self._writing.result()
+            self._writing = None
+
+    def _write(self, rows: list[pa.Table], failures: list[dict[str, Any]]) -> None:
+        if rows:
+            self._writer.add_runs(concatenate(rows))
+        if failures:
+            self._writer.add_failures(failures)

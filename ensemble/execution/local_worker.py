@@ -1,0 +1,37 @@
+"""One worker of the local cluster. It reads its orders from stdin, and ends when stdin closes."""
+
+import asyncio
+import json
+import logging
+import os
+import sys
+import threading
+
+import dask
+from distributed import Worker
+
+from . import batch  # noqa: F401  (imported while the scheduler is still starting)
+from .cluster import LOCAL_CONFIG
+
+
+def _end_with_parent() -> None:
+    os.read(0, 1)
+    os._exit(0)
+
+
+async def _work(scheduler: str) -> None:
+    # No memory limit: a run may use the whole machine, and the driver sees that runs fit together.
+    async with Worker(scheduler, host="127.0.0.1", nthreads=1, memory_limit=0, dashboard=False) as worker:
+        await worker.finished()
+
+
+if __name__ == "__main__":
+    if line := sys.stdin.buffer.readline():
+        orders = json.loads(line)
+        sys.path += [folder for folder in orders["path"] if folder not in sys.path]
+        threading.Thread(target=_end_with_parent, daemon=True).start()
+        if not os.environ.get("CONURB_TRACEBACK"):
+            logging.disable()
+        dask.config.set(LOCAL_CONFIG)
+        asyncio.run(_work(orders["scheduler"]))
+    os._exit(0)

@@ -1,0 +1,59 @@
+"""Run to a precision: when has a point enough replicates?
+
+The rule looks only at the first n replicates, at values of n that follow from those alone, so neither the
+number of workers nor what else the archive holds can move the stopping point.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..archive.archive import Archive
+from ..archive.views import quote
+from ..sweep.sweep import Sweep
+
+Verdict = Literal["reached", "capped", "undefined"]
+_LEAST_GROWTH, _MOST_GROWTH = 1.1, 4.0
+
+
+def half_width(values: NDArray) -> float:
+    """Of the 95% interval of the mean."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)))
+
+
+def next_step(
+    samples: Mapping[str, NDArray], targets: Mapping[str, float], n: int, cap: int
+) -> int | Verdict:
+    """The replicates to have at the next look, or why to stop. `samples` are the defined values among n."""
+    if any(len(samples[name]) < 2 for name in targets):
+        return "undefined"
+    excess = max(half_width(samples[name]) / width for name, width in targets.items())
+    if excess <= 1:
+        return "reached"
+    if n >= cap:
+        return "capped"
+    return min(cap, math.ceil(n * min(max(min(excess, _MOST_GROWTH) ** 2, _LEAST_GROWTH), _MOST_GROWTH)))
+
+
+def next_steps(archive: Archive, sweep: Sweep, replicates: Mapping[int, int]) -> dict[int, int | Verdict]:
+    """`next_step` for the points at these positions, which have that many replicates."""
+    targets, cap = sweep._settings.until, sweep._settings.max_replicates
+    stored = [name for name in targets if name in archive.columns.measures]
+    lists = "".join(f", list({quote(name)}::DOUBLE ORDER BY replicate) AS {quote(name)}" for name in stored)
+    table = archive.sql(
+        f"""SELECT _position {lists} FROM runs
+            JOIN (SELECT unnest(?) AS _position, unnest(?) AS point_id, unnest(?) AS _count) USING (point_id)
+            WHERE seed = ? AND replicate < _count GROUP BY _position""",
+        [list(replicates), [sweep._points[p].id for p in replicates], list(replicates.values()), sweep.seed],
+    )
+    steps: dict[int, int | Verdict] = dict.fromkeys(replicates, "undefined")
+    if len(stored) == len(targets):
+        for row, position in enumerate(table["_position"].to_pylist()):
+            samples = {name: np.asarray(table[name][row].values.drop_null()) for name in targets}
+            steps[position] = next_step(samples, targets, replicates[position], cap)
+    return steps
