@@ -111,7 +111,7 @@ def _inside_numbers(lines: list[str], delimiter: str, source: str, decimal: str 
     above = _cells(lines[:start], delimiter)
     if above and any(len(row) > 1 and all(map(is_number, row)) for row in above):
         return False
-    if above and len(above[-1]) == 1:
+    if decimal == delimiter or (above and len(above[-1]) == 1):
         return True
     if above and len(above[-1]) == max(widths) and (delimiter == "," or len(widths) == 1):
         return False

@@ -14,6 +14,9 @@ Row = tuple[int, Sequence[Cell]]
 _SAMPLE_ROWS = 200
 _TOTAL = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|итого|合计|合計):?", re.I)
 _YEAR = re.compile(r"(1[5-9]|2[01])\d\d")
+_FAILED = re.compile(r"[+-]?(inf|infinity|∞)|#[\w/]+[!?]", re.I)
+_ANNOTATED = re.compile(r"(?:([^\W\d]+)[.:]? )?\W*(\d[\d.,]*)\W*(?: [^\W\d]\w*\.?|[^\W\d_]{1,3}\d?)?")
+_NUMBERED_NAMES = frozenset(["col", "column", "field", "run", "sample", "series", "table", "unnamed", "var"])
 
 
 def too_many_cells(source: str) -> InputError:
@@ -76,16 +79,29 @@ def _find_header(rows: list[Row]) -> tuple[int | None, int]:
     least = min(2, len(numeric), filled[first])
     named = [index for index in named if filled[index] >= least]
     if not named:
-        return (first, first + 1) if _is_numeric_header(table[first:]) else (None, first)
+        if _is_numeric_header(table[first:]):
+            return first, first + 1
+        while first and all(map(is_missing, table[first - 1])):
+            first -= 1
+        return None, first
     fullest = [index for index in named if filled[index] == max(filled[index] for index in named)]
     header = fullest[0]
     for index in fullest[1:]:
-        # Moving down must never pass over a number, such as the one in "about 12".
-        wordy = not any(re.search(r"(?<![^\W\d])(?<![_\d])\d", as_text(cell)) for cell in table[index])
         after_gap = rows[index][0] > rows[index - 1][0] + 1
-        if wordy and (after_gap or filled[index] == 1):
+        if (after_gap or filled[index] == 1) and not _is_spoilt_data(table[index], numeric):
             header = index
-    return header, header + 1
+    return (None, header) if _is_spoilt_data(table[header], numeric) else (header, header + 1)
+
+
+def _is_spoilt_data(cells: Sequence[Cell], numeric: list[int]) -> bool:
+    """Whether what looks like names is faulty values, such as 'about 12', which must not be passed over."""
+    return all(_is_spoilt(as_text(cells[column])) for column in numeric if _names(cells, column))
+
+
+def _is_spoilt(cell: str) -> bool:
+    if annotated := _ANNOTATED.fullmatch(cell):
+        return not _YEAR.fullmatch(annotated[2]) and (annotated[1] or "").lower() not in _NUMBERED_NAMES
+    return bool(_FAILED.fullmatch(cell))
 
 
 def _numeric_columns(table: list[Sequence[Cell]]) -> list[int]:

@@ -27,6 +27,11 @@ def parse(cell: Cell, decimal: str) -> float | None:
     """The cell's value if `decimal` is the decimal mark, or None if it is then no number."""
     if not isinstance(cell, str):
         return cell
+    if decimal == "." and cell and not cell.strip("0123456789.eE+-"):
+        try:  # the common case, several times faster than the grammar
+            return float(cell)
+        except ValueError:
+            return None
     if not cell.isascii():
         # Only width and spacing are folded: full NFKC would read 10² as 102.
         cell = "".join(map(_narrow, cell)).translate(_SPELLINGS)

@@ -109,8 +109,8 @@ class Table:
         texts = [numerals.as_text(cell) for cell in cells]
         if self._code_page_unknown and (odd := next((text for text in texts if not text.isascii()), None)):
             raise InputError(
-                f"{self._place(index, texts.index(odd))}: the file is not UTF-8, and {odd!r} is only a guess. "
-                "Name its code page, such as --encoding cp1252 (Western European) or cp1251 (Cyrillic)."
+                f"{self._place(index, texts.index(odd))}: the file is not UTF-8, and {odd!r} is only "
+                "a guess. Name its code page, such as --encoding cp1252 (Western) or cp1251 (Cyrillic)."
             )
         numeric = _is_numeric(cells)
         return [
@@ -186,7 +186,7 @@ class Table:
         )
 
 
-def read_table(path: FilePath, options: TableOptions = TableOptions()) -> Table:  # noqa: B008 (it is frozen)
+def read_table(path: FilePath, options: TableOptions = TableOptions()) -> Table:
     """Read a table. Its content tells its format, not its name."""
     source = str(path)
     if _is_parquet(path):
@@ -228,8 +228,8 @@ def _assemble(
     for line, cells in body:
         if len(cells) > len(names) and any(cells[len(names) :]):
             raise InputError(
-                f"Line {line} of {source} has {len(cells)} cells where the table has {len(names)}. Put quotation "
-                f"marks round any cell that holds {delimiter!r}, or give --delimiter or --header."
+                f"Line {line} of {source} has {len(cells)} cells where the table has {len(names)}. "
+                f"Put quotes round any cell that holds {delimiter!r}, or give --delimiter or --header."
             )
     columns = {
         index: [cells[index] if index < len(cells) else "" for _, cells in body]
@@ -264,4 +264,4 @@ def _folded(name: str) -> str:
 
 
 def _squeezed(name: str) -> str:
-    return re.sub(r"[\s_-]", "", _folded(name))
+    return re.sub(r"^# |[\s_-]", "", _folded(name))

@@ -77,8 +77,12 @@ def decode(data: bytes, path: FilePath, encoding: str | None = None) -> Decoded:
     # DOS programs end a file with Ctrl-Z, and files that were joined keep their marks.
     text = text.rstrip("\x1a").replace("\ufeff", "")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if _BINARY.search(text):
-        raise InputError(f"{path} is a binary file, not text. Save it as plain text in UTF-8.")
+    if control := _BINARY.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"{path} is binary, not text: line {line} has the byte {ord(control[0]):#04x}. "
+            "Save it as plain text in UTF-8."
+        )
     if stray := None if text.isascii() else _ESCAPED_BYTE.search(text):
         return Decoded(text.translate(_WESTERN), text.count("\n", 0, stray.start()) + 1)
     return Decoded(text)

@@ -30,7 +30,7 @@ def fit(
     alpha_sd, xmin_sd = _spread(fitted, search, resamples, for_spread)
     return PowerLawFit(
         alpha=best.alpha,
-        alpha_se=_standard_error(tail, best.alpha),
+        alpha_se=standard_error(tail, best.alpha),
         xmin=int(tail.values[0]) if sample.discrete else float(tail.values[0]),
         n_tail=tail.n,
         n=sample.n,
@@ -89,7 +89,7 @@ def _require_spread(sample: Sample, fitted: Sample) -> None:
     )
 
 
-def _standard_error(tail: Sample, alpha: float) -> float:
+def standard_error(tail: Sample, alpha: float) -> float:
     """From Fisher's information, which is n times the law's variance of ln(size)."""
     if not tail.discrete:
         return (alpha - 1) / math.sqrt(tail.n)

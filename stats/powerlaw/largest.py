@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from ...models.jit import kernel
 from .draws import DiscreteLaw
@@ -45,14 +46,15 @@ def judge_largest(
 
 
 def _share_reaching(scores: NDArray) -> NDArray:
-    return 1 - np.searchsorted(np.sort(scores), scores - 1e-9 * np.abs(scores)) / len(scores)
+    lower = np.searchsorted(np.sort(scores), scores - 1e-9 * np.abs(scores))  # ties must not turn on rounding
+    return (len(scores) - lower) / len(scores)
 
 
 def _continuous_run(tail: Sample, bootstraps: int, rng: np.random.Generator) -> tuple[NDArray, float]:
-    """The run's p-value followed by simulated ones, and the law's median ln(largest / xmin)."""
+    """The run's p-value followed by simulated ones, and the law's mean ln(largest / xmin)."""
     mean_log = tail.mean(tail.log_ratios)
     p = largest_share_p(tail.log_ratios[-1] / (tail.n * mean_log), tail.n)
-    return np.append(p, rng.random(bootstraps)), -mean_log * math.log(-math.expm1(-math.log(2) / tail.n))
+    return np.append(p, rng.random(bootstraps)), mean_log * (special.digamma(tail.n + 1) + np.euler_gamma)
 
 
 def largest_share_p(share: float, n: int) -> float:
@@ -75,7 +77,7 @@ def _discrete_run(tail: Sample, bootstraps: int, rng: np.random.Generator) -> tu
     batch = max(1, _NUMBERS_A_BATCH // law.cost)
     drawn = [_simulate(law, n, min(batch, bootstraps - done), rng) for done in range(0, bootstraps, batch)]
     mean_logs, largest = np.hstack([[[mean_log], [tail.values[-1]]], *drawn])
-    return _share_reaching(_rarity(mean_logs, largest, xmin)), math.log(np.median(largest[1:]) / xmin)
+    return _share_reaching(_rarity(mean_logs, largest, xmin)), np.log(largest[1:] / xmin).mean()
 
 
 def _simulate(law: DiscreteLaw, n: int, samples: int, rng: np.random.Generator) -> NDArray:

@@ -18,7 +18,7 @@ class LargestClusterTest:
     p: float
     """The chance of largest clusters so large if each comes from the same law as the rest of its run."""
     excess: float
-    """The largest size over the median largest size under the fitted law; a geometric mean over runs."""
+    """How many times larger the largest size is than under the fitted law, in geometric means."""
     run_p: tuple[float | None, ...]
     """Each run's own p-value, or None if it has too few clusters to test."""
 

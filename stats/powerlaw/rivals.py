@@ -3,6 +3,7 @@
 Each `_name` function fits one law to a tail and gives the log-likelihood of each of its values.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -149,18 +150,16 @@ def _truncated(tail: Sample, alpha: float) -> NDArray:
 
 def _falling_root(function: Callable[[float], float], start: float, least: float, most: float) -> float:
     """Where a falling function crosses zero, or the bound beyond which it does."""
-    here = function(start)
-    step = math.copysign(0.25 + 0.01 * abs(start), here)
-    while here:
+    # Remembered, as rounding could flip the sign at an end that is nearly the root.
+    function = functools.cache(function)
+    step = math.copysign(0.25 + 0.01 * abs(start), function(start))
+    while function(start):
         end = min(max(start + step, least), most)
-        there = function(end)
-        if (there > 0) != (here > 0):
-            # The ends keep their values, as rounding could flip the sign of one that is nearly the root.
-            known = {start: here, end: there}
-            return optimize.brentq(lambda x: known[x] if x in known else function(x), start, end, xtol=1e-9)
+        if (function(end) > 0) != (function(start) > 0):
+            return optimize.brentq(function, start, end, xtol=1e-9)
         if end in (least, most):
             return end
-        start, here, step = end, there, 3 * step
+        start, step = end, 3 * step
     return start
 
 
