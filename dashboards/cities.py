@@ -64,17 +64,22 @@ def draw_city(
         spine.set(visible=pattern.bounded, color="0.6", linewidth=0.6)
     if title:
         axes.set_title(title, fontsize="medium", parse_math=False)
-    if centre:
-        for ink, width in (("white", 3.0), ("#d55e00", 1.3)):
-            axes.plot(*pattern.centre[::-1], "+", color=ink, markersize=7 + width, markeredgewidth=width)
+    marks = _mark_centre(axes, pattern) if centre else {}
     if scale:
         _add_scale_bar(axes, pattern)
     if legend:
-        _add_key(axes, colouring, has_nodata=pattern.known is not None and not pattern.known.all())
+        has_nodata = pattern.known is not None and not pattern.known.all()
+        _add_key(axes, colouring, has_nodata, marks)
 
 
 def _is_south_up(pattern: Pattern) -> bool:
     return pattern.georeference is not None and pattern.georeference.transform[4] > 0
+
+
+def _mark_centre(axes: "Axes", pattern: Pattern) -> dict[str, Any]:
+    for ink, width in (("white", 3.0), ("#d55e00", 1.3)):
+        (cross,) = axes.plot(*pattern.centre[::-1], "+", color=ink, markersize=7 + width, mew=width)
+    return {"Centre": cross}
 
 
 def _add_scale_bar(axes: "Axes", pattern: Pattern) -> None:
@@ -107,27 +112,28 @@ def _add_scale_bar(axes: "Axes", pattern: Pattern) -> None:
     axes.add_artist(bar)
 
 
-def _add_key(axes: "Axes", colouring: Colouring, has_nodata: bool) -> None:
+def _add_key(axes: "Axes", colouring: Colouring, has_nodata: bool, marks: dict[str, Any]) -> None:
     from matplotlib.legend_handler import HandlerTuple
     from matplotlib.patches import Patch
 
     if colouring.span:
         _add_colour_bar(axes, colouring, colouring.span)
     entries = [*colouring.legend, *[("No data", NODATA[None])] * has_nodata]
-    if not entries:
+    labels = [*(label for label, _ in entries), *marks]
+    if not labels:
         return
     swatches: list[Any] = [
         tuple(Patch(facecolor=tuple(colour / 255), linewidth=0) for colour in colours)
         for _, colours in entries
     ]
     key = axes.legend(
-        swatches,
-        [label for label, _ in entries],
+        [*swatches, *marks.values()],
+        labels,
         title=colouring.title if colouring.legend else None,
         handler_map={tuple: HandlerTuple(ndivide=None, pad=0)},
         loc="upper right",
         bbox_to_anchor=(1, -0.015),
-        ncols=1 if len(entries) <= 2 else 2 + (len(entries) > 12),
+        ncols=1 if len(labels) <= 2 else 2 + (len(labels) > 12),
         fontsize="small",
         title_fontsize="small",
         frameon=False,

@@ -30,15 +30,23 @@ def save_figure(
     connectivity: int | None = None,
     title: str | None = None,
     centre: bool = False,
+    bare: bool = False,
 ) -> None:
-    """PNG, SVG or PDF, by the file's name. The city takes `side` pixels and five inches."""
+    """PNG, SVG or PDF, by the file's name. The city takes `side` pixels and five inches.
+
+    `bare` leaves out all but the city; a bare PNG has one pixel a cell if that fits.
+    """
+    format = path.suffix[1:].lower()
+    if bare and format == "png":
+        image = city_image(pattern, colour, max_side=side, cells=cells, connectivity=connectivity)
+        with whole_file(path) as file:
+            Image.fromarray(image[..., :3]).save(file, "PNG")
+        return
     import matplotlib
     from matplotlib.figure import Figure
 
-    format = path.suffix[1:].lower()
     figure = Figure(figsize=(_INCHES, _INCHES))
     axes = figure.add_axes((0, 0, 1, 1))
-    title = title and textwrap.fill(title, 64)
     draw_city(
         axes,
         pattern,
@@ -46,8 +54,10 @@ def save_figure(
         max_side=side,
         cells=cells,
         connectivity=connectivity,
-        title=title,
-        centre=centre,
+        title=None if bare else textwrap.fill(title or "", 64),
+        legend=not bare,
+        scale=not bare,
+        centre=centre and not bare,
     )
     axes.images[0].set_interpolation("none")  # vector formats then keep one pixel a cell
     # Text stays text, and the same city gives the same bytes.
@@ -55,21 +65,6 @@ def save_figure(
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(format)
     with matplotlib.rc_context(settings), whole_file(path) as file:  # type: ignore[arg-type]
         figure.savefig(file, format=format, dpi=side / _INCHES, bbox_inches="tight", metadata=undated)
-
-
-def save_image(
-    path: Path,
-    pattern: Pattern,
-    colour: str | None = None,
-    *,
-    side: int = 1500,
-    cells: int | None = None,
-    connectivity: int | None = None,
-) -> None:
-    """A PNG of the city alone."""
-    image = city_image(pattern, colour, max_side=side, cells=cells, connectivity=connectivity)
-    with whole_file(path) as file:
-        Image.fromarray(image[..., :3]).save(file, "PNG")
 
 
 def save_growth(
@@ -80,14 +75,14 @@ def save_growth(
     side: int = 600,
     frames: int = 50,
     connectivity: int | None = None,
-    caption: bool = True,
+    bare: bool = False,
 ) -> None:
     """An animated GIF in equal steps of area or, for a dated city, from date to date."""
     if not pattern.has_history:
         raise InputError("This city has no history, so there is no growth to animate. Write a .png instead.")
     require_memory(3 * frames * side**2, f"A GIF of {frames} frames and {side:,} pixels")
     stages = _stages(pattern, frames)
-    pictures = _pictures(pattern, colour, stages, side, connectivity, caption)
+    pictures = _pictures(pattern, colour, stages, side, connectivity, caption=not bare)
     pause = max(_FRAME_MS, _DATE_MS // len(stages)) if has_dates(pattern) else _FRAME_MS
     with whole_file(path) as file:
         next(pictures).save(

@@ -38,8 +38,8 @@ def find_centre(
     row, column = _on_grid(kind, given, georeference) if kind else given
     if not (-0.5 <= row <= built.shape[0] - 0.5 and -0.5 <= column <= built.shape[1] - 0.5):
         raise InputError(
-            f"The centre, at row {row:.6g} and column {column:.6g}, is off the map of {built.shape[0]:,} rows "
-            f"and {built.shape[1]:,} columns. Write it as {_FORMS}."
+            f"The centre, at row {row:.6g} and column {column:.6g}, is off the map of "
+            f"{built.shape[0]:,} rows and {built.shape[1]:,} columns. Write it as {_FORMS}."
         )
     return float(row), float(column)
 

@@ -15,6 +15,7 @@ from .features import Features
 from .grid import Grid, Notify, check_size, unless_all
 from .ground import (
     crs_text,
+    from_xy,
     ground_scale,
     is_on_earth,
     metres_per_unit,
@@ -132,6 +133,12 @@ def _in_crs(footprints: Footprints, crs: str | None) -> NDArray:
     return polygons
 
 
+def reaches_beyond(footprints: Footprints, frame: Frame) -> bool:
+    corners = shapely.total_bounds(_in_crs(footprints, frame.georeference.crs)).reshape(2, 2)
+    places = np.column_stack(from_xy(frame.georeference, *corners.T))
+    return bool((places < -1).any() or (places > frame.shape).any())
+
+
 def lay(footprints: Footprints, frame: Frame) -> tuple[NDArray[np.bool_], NDArray | None]:
     """The built cells, and each one's number. Where footprints overlap, the lowest wins."""
     chosen = np.flatnonzero(footprints.built)
@@ -145,6 +152,8 @@ def lay(footprints: Footprints, frame: Frame) -> tuple[NDArray[np.bool_], NDArra
             out=owner,
             transform=rasterio.Affine(*frame.georeference.transform),
         )
+        if not owner.any():
+            raise InputError(f"No footprint of {footprints.name} covers a cell. Give a smaller --cell-size.")
     if footprints.numbers is None:
         return owner > 0, None
     return owner > 0, np.concatenate([[0], np.nan_to_num(footprints.numbers)])[owner]

@@ -8,7 +8,7 @@ from ....models.errors import InputError
 from ....models.layer import Layer
 from .formats import VECTOR_FORMATS, format_of, local_file, read_grid
 from .rules import list_values, parse_rule
-from .selection import select_built
+from .selection import matches_nothing, select_built
 
 
 def split_layer_spec(spec: str) -> tuple[str, str | None]:
@@ -32,7 +32,10 @@ def read_layer(spec: str, folder: Path) -> Layer:
         )
     grid = read_grid(path, format)
     if rule is not None:
-        return Layer(select_built(grid, rule), grid.georeference)
+        chosen = select_built(grid, rule)
+        if grid.known is not None and not chosen.any():  # one value amid nodata marks something too
+            raise matches_nothing(grid, rule)
+        return Layer(chosen, grid.georeference)
     if grid.true_colour:
         raise InputError(f"{path.name} holds colours: {list_values(grid)}. Name one, as in {file}:black.")
     with np.errstate(over="ignore"):

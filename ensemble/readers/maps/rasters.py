@@ -123,6 +123,8 @@ def _read_band(name: str, dataset: DatasetReader, band: int, nodata: float | Non
     if values.dtype.kind != "u" or not picture:
         return Grid(name, values, known)
     bits = int(dataset.tags(band, "IMAGE_STRUCTURE").get("NBITS", 8 * values.itemsize))
+    if dataset.tags(ns="IMAGE_STRUCTURE").get("MINISWHITE") == "YES":
+        values = 2**bits - 1 - values
     colours = _GREYS if bits == 8 else {0: BLACK, 2**bits - 1: WHITE}
     return Grid(name, values, known, colours=colours, picture=bits == 1 or values.max() > 1)
 

@@ -23,10 +23,13 @@ def select_built(grid: Grid, rule: Rule | None, unit: str = "cells") -> NDArray[
         values = known_values(grid)
         # A blank map is a fair answer; a rule that misses all of a varied map is a slip.
         if len(values) and values.min() != values.max():
-            raise InputError(
-                f"The rule {rule.text!r} matches nothing in {grid.name}, which has {list_values(grid, unit)}."
-            )
+            raise matches_nothing(grid, rule, unit)
     return chosen
+
+
+def matches_nothing(grid: Grid, rule: Rule, unit: str = "cells") -> InputError:
+    found = list_values(grid, unit)
+    return InputError(f"The rule {rule.text!r} matches nothing in {grid.name}, which has {found}.")
 
 
 def _is_zero_one(grid: Grid) -> bool:

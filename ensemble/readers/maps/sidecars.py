@@ -4,6 +4,7 @@ GDAL would open some of these with any of its drivers, remote ones included, so 
 """
 
 import math
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
@@ -66,15 +67,20 @@ def _six_numbers(path: Path, words: list[str]) -> list[float]:
 
 def _read_projection(path: Path) -> str | None:
     text = _text(path)
-    if text.lower().startswith("projection"):  # ArcInfo's keywords, which GDAL reads and PROJ does not
-        from rasterio.crs import CRS
-        from rasterio.errors import CRSError
-
-        try:
-            text = CRS.from_user_input(f"ESRI::{path.resolve()}").to_wkt()
-        except CRSError:
-            raise InputError(f"Cannot read {path.name}. Remove it, and give --crs.") from None
+    if text.lower().startswith("projection"):
+        text = _from_arcinfo(text) or text
     return crs_text(text, f"in {path.name}") if text else None
+
+
+def _from_arcinfo(keywords: str) -> str | None:
+    """GDAL reads ArcInfo's old form of .prj only beside a grid, so it gets a grid of one cell."""
+    import rasterio
+
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "cell.prj").write_text(keywords + "\n", "utf-8")
+        Path(folder, "cell.asc").write_text("ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 2\n0\n")
+        with rasterio.open(Path(folder, "cell.asc"), driver="AAIGrid") as grid:
+            return grid.crs.to_wkt() if grid.crs else None
 
 
 def _add_auxiliary(found: Sidecars, path: Path, band: int) -> None:

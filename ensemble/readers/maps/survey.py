@@ -11,7 +11,7 @@ from ....models.errors import InputError
 from ....models.pattern import Georeference
 from .formats import VECTOR_FORMATS, format_of, read_grid
 from .grid import Notify
-from .rules import known_values, parse_rule
+from .rules import known_values, list_values, parse_rule
 from .selection import FIRST_YEAR, are_years, select_built, without_values
 
 
@@ -62,9 +62,11 @@ def _read_raster(path: Path, format: str, reading: Reading, notify: Notify) -> S
     grid = read_grid(path, format, reading.band)
     if nodata is not None:
         grid = without_values(grid, nodata)
-    if grid.known is not None and not grid.known.any():
+    if grid.known is not None and not grid.known.any() and not nodata_is_land:
         raise InputError(f"{path.name} has no data: all its {grid.known.size:,} cells are nodata.")
     built = select_built(grid, rule)
+    if not built.any():
+        notify(f"{path.name}: no cell is built. It has {list_values(grid)}.")
     takes_nodata = rule is not None and rule.takes_nodata
     known = None if nodata_is_land or takes_nodata else grid.known
     if known is not None and np.array_equal(built, known):
@@ -112,7 +114,7 @@ def _read_footprints(
 ) -> Survey:
     try:
         from .features import read_features
-        from .footprints import Frame, choose_footprints, frame_around, lay
+        from .footprints import Frame, choose_footprints, frame_around, lay, reaches_beyond
     except ModuleNotFoundError as error:
         raise InputError(f"Reading a {format} needs {error.name}: pip install 'conurb[vector]'.") from None
     from .ground import crs_text
@@ -123,6 +125,8 @@ def _read_footprints(
     footprints = choose_footprints(path, features, reading.built, notify)
     if like is not None and like.georeference is not None:
         frame = Frame((like.built.shape[0], like.built.shape[1]), like.georeference)
+        if reaches_beyond(footprints, frame):
+            notify(f"{path.name}: footprints beyond the extent of {like.name} are left out.")
     else:
         frame = frame_around(footprints, reading.cell_size, notify)
     built, numbers = lay(footprints, frame)
