@@ -21,7 +21,7 @@ class DlaParameters(AggregationParameters):
         if tries < 1e10:
             return []
         return [
-            f"With sticking={self.sticking:g} a run takes about {tries:.0e} tries to stick: ten minutes or more."
+            f"With sticking={self.sticking:g} each run takes minutes or more ({tries:.0e} tries to stick)."
         ]
 
 

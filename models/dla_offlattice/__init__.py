@@ -1,0 +1,24 @@
+"""Diffusion-limited aggregation of discs in the plane, free of any lattice."""
+
+import numpy as np
+
+from ..dla.parameters import AggregationParameters
+from ..model import Model
+from ..pattern import Pattern
+
+
+class OffLatticeParameters(AggregationParameters):
+    def _spread(self) -> float:
+        return 0.76
+
+
+def _grow(parameters: OffLatticeParameters, generator: np.random.Generator) -> Pattern:
+    from ..dla.growth import aggregate
+    from .walk import DiscWalkers
+
+    return aggregate(DiscWalkers(generator), parameters)
+
+
+MODEL = Model(
+    "dla-offlattice", OffLatticeParameters, _grow, summary="Diffusion-limited aggregation of touching discs"
+)
