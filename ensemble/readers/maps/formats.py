@@ -24,6 +24,7 @@ _ADVICE = {
     b"\x1f\x8b": "It is compressed: unpack it first.",
     b"\xff\xd8\xff": "JPEG blurs values: use the map that it was made from.",
 }
+_TEXT_STARTS = {".asc": "its header (ncols, nrows and so on)", ".geojson": "{", ".json": "{"}
 
 
 def local_file(path: str | os.PathLike[str]) -> Path:
@@ -55,8 +56,8 @@ def format_of(path: Path) -> str:
     if text.startswith(HEADER_WORDS):
         return "ESRI ASCII"
     advice = next((advice for start, advice in _ADVICE.items() if head.startswith(start)), "")
-    if path.suffix.lower() == ".asc":
-        advice = advice or "An ESRI ASCII grid starts with its header: ncols, nrows and so on."
+    if not advice and (start := _TEXT_STARTS.get(path.suffix.lower())):
+        raise InputError(f"{path.name} must start with {start}, not with {text[:20]!r}.")
     raise InputError(
         f"{path.name} is not a GeoTIFF, ESRI ASCII, PNG, GIF, GeoJSON, GeoPackage or shapefile (.shp) map. "
         + (advice or "Convert it to GeoTIFF, for example with gdal_translate.")

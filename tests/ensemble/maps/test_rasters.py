@@ -221,6 +221,7 @@ def test_ascii_grids_as_people_save_them(tmp_path, text, encoding):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("Town of 1990\n" + ASCII, "must start with its header"),
         (ASCII[:-4], "holds 13 values"),
         (ASCII + "1 1\n", "holds 17 values"),
         (ASCII.replace("0 1 1 0 1", "0 1 l 0 1"), "line 8: 'l' is not a number"),
