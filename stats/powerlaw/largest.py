@@ -72,12 +72,30 @@ def largest_share_p(share: float, n: int) -> float:
 
 
 def _discrete_run(tail: Sample, bootstraps: int, rng: np.random.Generator) -> tuple[NDArray, float]:
-    n, xmin, mean_log = tail.n, tail.values[0], tail.mean(tail.log_ratios)
+    """Only samples in the run's own stratum of mean ln(size) count.
+
+    That mean is sufficient for alpha, so the error in the fitted alpha hardly matters within a stratum.
+    Otherwise it biases each small run a little, and an ensemble adds the biases up into false alarms.
+    """
+    n, xmin = tail.n, tail.values[0]
+    mean_log = tail.mean(np.log1p((tail.values - xmin) / xmin))
     law = DiscreteLaw(discrete_alpha(mean_log, xmin), xmin, n)
-    batch = max(1, _NUMBERS_A_BATCH // law.cost)
-    drawn = [_simulate(law, n, min(batch, bootstraps - done), rng) for done in range(0, bootstraps, batch)]
-    mean_logs, largest = np.hstack([[[mean_log], [tail.values[-1]]], *drawn])
-    return _share_reaching(_rarity(mean_logs, largest, xmin)), np.log(largest[1:] / xmin).mean()
+    batch = max(1, min(4 * bootstraps, _NUMBERS_A_BATCH // law.cost))
+    kept, typical = [np.array([[mean_log], [tail.values[-1]]])], []
+    stratum, count = _stratum(kept[0][0], n, xmin), 0
+    while count < bootstraps:
+        drawn = _simulate(law, n, batch, rng)
+        typical.append(np.log(drawn[1] / xmin).mean())
+        kept.append(drawn[:, _stratum(drawn[0], n, xmin) == stratum])
+        count += kept[-1].shape[1]
+    mean_logs, largest = np.ascontiguousarray(np.hstack(kept)[:, : 1 + bootstraps])
+    return _share_reaching(_rarity(mean_logs, largest, xmin)), float(np.mean(typical))
+
+
+def _stratum(mean_logs: NDArray, n: int, xmin: float) -> NDArray:
+    """Fixed strata about one standard error wide, so that a quarter or more of the samples are kept."""
+    # The shift keeps runs with a single size above xmin, which fall near 2, off an edge.
+    return np.floor(2 * math.sqrt(n) * np.arcsinh(np.sqrt(mean_logs / math.log1p(1 / xmin))) + 0.3)
 
 
 def _simulate(law: DiscreteLaw, n: int, samples: int, rng: np.random.Generator) -> NDArray:
@@ -85,7 +103,8 @@ def _simulate(law: DiscreteLaw, n: int, samples: int, rng: np.random.Generator) 
     counts = rng.multinomial(n, law.chances, size=samples)
     owners = np.repeat(np.arange(samples), counts[:, -1])
     rare, xmin = law.rare(len(owners), rng), law.common[0]
-    totals = counts[:, :-1] @ np.log(law.common / xmin) + np.bincount(owners, np.log(rare / xmin), samples)
+    common_logs, rare_logs = (np.log1p((sizes - xmin) / xmin) for sizes in (law.common, rare))
+    totals = counts[:, :-1] @ common_logs + np.bincount(owners, rare_logs, samples)
     largest = np.where(counts[:, :-1] > 0, law.common, xmin).max(axis=1)
     np.maximum.at(largest, owners, rare)
     return np.array([totals / n, largest])

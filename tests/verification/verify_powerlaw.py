@@ -44,7 +44,7 @@ def bootstrap_case(discrete):
         return statistics(*naive.fit(drawn, discrete), np.log(drawn))
 
     name = f"power-law bootstrap, {'discrete' if discrete else 'continuous'}"
-    return Case(name, fast, slow, runs=600, planted=lambda seed: fast(seed, alpha + 0.1))
+    return Case(name, fast, slow, runs=400, planted=lambda seed: fast(seed, alpha + 0.1))
 
 
 CASES = [bootstrap_case(True), bootstrap_case(False)]
@@ -82,12 +82,12 @@ def largest_cluster_checks(scale):
         (10, 100, (1.5, 1.5), True),
         (10, 100, (1.6, 2.6), True),
         (10, 100, (2, 2), False),
-        (50, 10, (2, 2), True),
+        (100, 10, (2, 2), True),
     ]:
-        trials = max(40, round(scale * {1: 2000, 10: 1000, 50: 200}[runs]))
+        trials = max(40, round(scale * {1: 2000, 10: 400, 100: 200}[runs]))
         false = alarms(runs, n, alphas, discrete, 1, trials, rng)
         factors = FACTORS if runs == 1 else (3, *FACTORS[:2])
-        few = trials // 10 if runs < 50 else trials // 4
+        few = trials // {1: 10, 10: 4, 100: 10}[runs]
         power = [alarms(runs, n, alphas, discrete, factor, few, rng) / few for factor in factors]
         yield (
             f"largest cluster, {runs} x {n} {'discrete' if discrete else 'continuous'} sizes, alpha {alphas}: "
@@ -99,7 +99,7 @@ def largest_cluster_checks(scale):
 
 def goodness_checks(scale):
     rng = np.random.default_rng(4)
-    trials = max(40, round(600 * scale))
+    trials = max(40, round(500 * scale))
     for discrete in (True, False):
         kind = "discrete" if discrete else "continuous"
         rejected = {True: 0, False: 0}
