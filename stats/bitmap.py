@@ -8,6 +8,7 @@ from .geometry import Box, has_edge
 
 SIDES = ((-1, 0), (0, 1), (1, 0), (0, -1))
 CORNERS = ((-1, -1), (-1, 1), (1, 1), (1, -1))
+_CELLS_AT_ONCE = 1 << 16
 
 
 def blank(box: Box) -> NDArray:
@@ -17,9 +18,11 @@ def blank(box: Box) -> NDArray:
 
 def paint(bits: NDArray, box: Box, rows: NDArray, columns: NDArray) -> NDArray:
     """Set cells that are distinct and not yet set."""
-    columns = columns - box.left
-    words = (rows - box.top).astype(np.intp) * bits.shape[1] + (columns >> 6)
-    np.add.at(bits.reshape(-1), words, np.uint64(1) << (columns & 63).astype(np.uint64))
+    for start in range(0, len(rows), _CELLS_AT_ONCE):
+        part = slice(start, start + _CELLS_AT_ONCE)
+        across = columns[part] - box.left
+        words = (rows[part] - box.top).astype(np.intp) * bits.shape[1] + (across >> 6)
+        np.add.at(bits.reshape(-1), words, np.uint64(1) << (across & 63).astype(np.uint64))
     return bits
 
 
@@ -27,7 +30,7 @@ def known_land(pattern: Pattern, box: Box) -> NDArray:
     """The cells of which the pattern says whether they are built."""
     bits = blank(box)
     if not has_edge(pattern):
-        return ~bits
+        return np.broadcast_to(~np.uint64(0), bits.shape)
     inside = box.clipped(pattern.shape)
     image = np.zeros((1 if pattern.known is None else inside.shape[0], 64 * bits.shape[1]), dtype=bool)
     columns = slice(inside.left - box.left, inside.right - box.left)
@@ -36,13 +39,25 @@ def known_land(pattern: Pattern, box: Box) -> NDArray:
     return bits
 
 
+def words_over(part: Box, box: Box) -> tuple[slice, slice]:
+    """Selects the words of a bitmap of `box` that cover `part`."""
+    columns = slice((part.left - box.left) // 64, -((box.left - part.right) // 64))
+    return slice(part.top - box.top, part.bottom - box.top), columns
+
+
 def neighbour(bits: NDArray, down: int, across: int) -> NDArray:
     """Each cell takes the value of the cell at that displacement, of at most one."""
     words = np.roll(bits, -down, axis=0) if down else bits
     if not across:
         return words
     carried = np.roll(words, -across)
-    return (words >> 1) | (carried << 63) if across > 0 else (words << 1) | (carried >> 63)
+    if across > 0:
+        carried <<= 63
+        carried |= words >> 1
+    else:
+        carried >>= 63
+        carried |= words << 1
+    return carried
 
 
 def dilated(bits: NDArray, connectivity: int) -> NDArray:

@@ -32,6 +32,10 @@ class Box(NamedTuple):
     def widened(self, rows: int, columns: int) -> "Box":
         return Box(self.top - rows, self.bottom + rows, self.left - columns, self.right + columns)
 
+    def joined(self, other: "Box") -> "Box":
+        top, left = min(self.top, other.top), min(self.left, other.left)
+        return Box(top, max(self.bottom, other.bottom), left, max(self.right, other.right))
+
     def clipped(self, shape: tuple[int, int]) -> "Box":
         return Box(max(self.top, 0), min(self.bottom, shape[0]), max(self.left, 0), min(self.right, shape[1]))
 

@@ -12,6 +12,7 @@ from .geometry import offsets, radii
 
 # Sixteen stages a decade over the last two decades of growth.
 _SHARES = np.logspace(-2, 0, 33)
+_LEAST_SPREAD = 1.1
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,9 @@ def gyration_dimension(subject: Subject) -> Measurement:
     radius = np.sqrt(variance.clip(0))
     fitted = growth_window(subject, stages) & (stages.mass > 1) & (radius > 0)
     slope = scaling_exponent(stages.mass[fitted], radius[fitted])
+    # Where growth only fills in, the slope is noise about zero, and one reciprocal would swamp any mean.
+    spreads = slope is not None and slope * np.ptp(np.log(stages.mass[fitted])) >= np.log(_LEAST_SPREAD)
     return Measurement(
-        {"d_gyration": 1 / slope if slope is not None and slope > 1e-9 else None},
+        {"d_gyration": 1 / slope if slope and spreads else None},
         profiles=[Profile("gyration", stages.band, radius, stages.mass.astype(float), fitted)],
     )

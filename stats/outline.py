@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from . import bitmap
 from .definition import Measurement, Profile, Subject, Value
 from .fitting import profile_exponent
-from .geometry import Box, bounding_box, cell_side, grid_cells, radii, radius_max, row_widths
+from .geometry import Box, bounding_box, box_around, cell_side, grid_cells, radii, radius_max, row_widths
 from .history import growth_stages, growth_window
 
 
@@ -88,16 +88,21 @@ def perimeter(subject: Subject) -> Measurement:
         return Measurement({"perimeter": 0})
     land = subject.shared(_land)
 
-    def beside(built: NDArray) -> int:
-        return bitmap.count(bitmap.dilated(built, subject.connectivity) & land.known & ~built)
+    def beside(built: NDArray, reached: Box) -> int:
+        words = bitmap.words_over(reached.widened(1, 1), land.box)
+        built = built[words]
+        return bitmap.count(bitmap.dilated(built, subject.connectivity) & ~built & land.known[words])
 
-    found = Measurement({"perimeter": beside(land.built)})
+    found = Measurement({"perimeter": beside(land.built, subject.shared(bounding_box))})
     if stages := subject.shared(growth_stages):
-        rows, columns = subject.shared(grid_cells)
         built, lengths = bitmap.blank(land.box), np.zeros(len(stages.mass))
+        reached: Box | None = None
         for stage in range(len(lengths)):
             added = stages.added(stage)
-            lengths[stage] = beside(bitmap.paint(built, land.box, rows[added], columns[added]))
+            rows, columns = (axis[added] for axis in subject.shared(grid_cells))
+            box = box_around(rows, columns)
+            reached = reached.joined(box) if reached else box
+            lengths[stage] = beside(bitmap.paint(built, land.box, rows, columns), reached)
         fitted = growth_window(subject, stages) & (lengths > 0)
         found.profiles = [Profile("area_perimeter", stages.band, lengths, stages.mass.astype(float), fitted)]
         found.values["area_perimeter_exponent"] = profile_exponent(found.profiles[0])
