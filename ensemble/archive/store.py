@@ -2,11 +2,13 @@
 
 import contextlib
 import errno
+import io
 import os
+import re
 import tempfile
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,6 +17,9 @@ from ...models.errors import InputError
 Write = Callable[[IO[bytes]], object]
 STAGING = ".staging"
 _ABANDONED_SECONDS = 3600
+_PROBE = ".conditional-writes"
+_WHOLE_BYTES = 2**20
+"""An object up to this size is fetched in one request."""
 
 
 class LocalStore:
@@ -92,48 +97,135 @@ def _publish(staged: Path, target: Path) -> bool:
 
 
 class S3Store:
-    """S3-compatible storage that honours conditional writes."""
+    """S3-compatible storage that honours conditional writes. Its faults are raised as numbered OSErrors."""
 
     def __init__(self, location: str) -> None:
         try:
             import s3fs
         except ImportError:
             raise InputError("An archive on S3 needs the s3 extra: pip install '.[s3]'.") from None
-        self.filesystem = s3fs.S3FileSystem(use_listings_cache=False, skip_instance_cache=True)
         self.root = location.removeprefix("s3://").rstrip("/")
+        if not re.fullmatch(r"[\w.-]+(/[^/?]+)*", self.root):
+            raise InputError(f"An archive on S3 is s3://BUCKET/PREFIX, not {location!r}.")
+        # Readers ask for the ranges that they need, so reading ahead would only fetch unwanted columns.
+        self.filesystem = s3fs.S3FileSystem(
+            use_listings_cache=False, skip_instance_cache=True, default_cache_type="none"
+        )
+        self._conditions_hold = False
 
     def path(self, name: str) -> str:
         return f"{self.root}/{name}".rstrip("/")
 
     def list(self, folder: str) -> list[str]:
-        try:
-            paths = self.filesystem.ls(self.path(folder), detail=False)
-        except FileNotFoundError:
-            return []
-        return sorted(path.rpartition("/")[2] for path in paths if path.rstrip("/") != self.path(folder))
+        bucket, _, key = f"{self.path(folder)}/".partition("/")
+        request, names = {"Bucket": bucket, "Prefix": key, "Delimiter": "/"}, []
+        while True:
+            try:
+                with self._explaining():
+                    page = self.filesystem.call_s3("list_objects_v2", **request)
+            except FileNotFoundError:
+                raise InputError(f"There is no S3 bucket {bucket!r}. Create it first.") from None
+            names += [entry["Key"] for entry in page.get("Contents", [])]
+            names += [entry["Prefix"] for entry in page.get("CommonPrefixes", [])]
+            if not page.get("IsTruncated"):
+                return sorted({name.removeprefix(key).rstrip("/") for name in names} - {""})
+            request["ContinuationToken"] = page["NextContinuationToken"]
 
     def open(self, name: str) -> IO[bytes]:
-        return self.filesystem.open(self.path(name), "rb", cache_type="none")
+        def read(start: int, stop: int) -> bytes:
+            with self._explaining():
+                return (
+                    self.filesystem.cat_file(self.path(name), start=start, end=stop) if start < stop else b""
+                )
+
+        size = self.size(name)
+        return io.BytesIO(read(0, size)) if size <= _WHOLE_BYTES else io.BufferedReader(_Ranges(read, size))
 
     def size(self, name: str) -> int:
-        return self.filesystem.size(self.path(name))
+        with self._explaining():
+            return self.filesystem.size(self.path(name))
 
     def create(self, name: str, write: Write) -> bool:
         with tempfile.TemporaryDirectory() as folder:
-            with open(f"{folder}/staged", "wb") as file:
+            staged = Path(folder, "staged")
+            staged.touch()
+            # A store that ignores the condition would let one writer replace another's runs unnoticed.
+            if not self._conditions_hold and self._put(staged, _PROBE) and self._put(staged, _PROBE):
+                raise InputError(
+                    f"The storage of s3://{self.root} ignores conditional writes (If-None-Match), so runs "
+                    "could be lost there. Upgrade it, or keep the archive in a folder."
+                )
+            self._conditions_hold = True
+            with staged.open("wb") as file:
                 write(file)
-            try:
-                self.filesystem.put_file(f"{folder}/staged", self.path(name), mode="create")
-            except FileExistsError:
-                return False
-        return True
+            return self._put(staged, name)
 
     def remove(self, name: str) -> None:
-        with contextlib.suppress(FileNotFoundError):
+        with contextlib.suppress(FileNotFoundError), self._explaining():
             self.filesystem.rm_file(self.path(name))
 
     def remove_abandoned(self) -> None:
         """An unfinished upload leaves no object."""
+
+    def _put(self, staged: Path, name: str) -> bool:
+        with self._explaining():
+            for tries_left in reversed(range(10)):
+                try:
+                    self.filesystem.put_file(str(staged), self.path(name), mode="create")
+                    break
+                except OSError as error:
+                    # s3fs knows a taken name only by a detail that some stores leave out.
+                    code = getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")
+                    if isinstance(error, FileExistsError) or code == "PreconditionFailed":
+                        return False
+                    if code != "ConditionalRequestConflict" or not tries_left:
+                        raise
+                    time.sleep(0.2)  # a rival's write to this name is under way, and may yet fail
+        return True
+
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        """Without a number, a network's fault would pass for a damaged file."""
+        try:
+            yield
+        except FileNotFoundError:
+            raise
+        except Exception as error:
+            raise OSError(
+                errno.EIO,
+                f"S3 failed on s3://{self.root} ({getattr(error, 'strerror', None) or error}). "
+                "Check the credentials, AWS_ENDPOINT_URL and the network",
+            ) from error
+
+
+class _Ranges(io.RawIOBase):
+    """A file that fetches only what is read of it."""
+
+    def __init__(self, read: Callable[[int, int], bytes], size: int) -> None:
+        self._read, self._size, self._position = read, size, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        content = self._take(len(buffer))
+        buffer[: len(content)] = content
+        return len(content)
+
+    def readall(self) -> bytes:
+        return self._take(self._size)
+
+    def _take(self, count: int) -> bytes:
+        content = self._read(self._position, min(self._position + count, self._size))
+        self._position += len(content)
+        return content
 
 
 Store = LocalStore | S3Store
