@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 from ..jit import kernel
 from ..rng import State, below, uniform
 
+inlined = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+"""For kernels that only kernels call. Without wrappers for Python they compile in half the time."""
+
 FAINT = 1e-8
 """A field no stronger than this is too near the rounding error of a plain Fourier transform."""
 CELLS_PER_TRANSFORM = 300
@@ -118,7 +121,7 @@ def _add_pull(field: NDArray, pull: NDArray, row: int, column: int) -> None:
             target[k] += source[k]
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def ring_at(tail: NDArray, radius: int, mass: float) -> int:
     """The first ring from `radius` on that has no more than `mass` beyond it."""
     while tail[radius] > mass:
@@ -126,7 +129,7 @@ def ring_at(tail: NDArray, radius: int, mass: float) -> int:
     return radius
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def place_on_ring(radius: int, state: State) -> tuple[int, int]:
     """A uniformly random offset on the ring."""
     place = below(state, 8 * radius)
@@ -136,7 +139,7 @@ def place_on_ring(radius: int, state: State) -> tuple[int, int]:
     return across - turned * (along + across), along + turned * (across - along)
 
 
-@kernel(_nrt=False)
+@inlined
 def pulling_cell(law: Attraction, row: int, column: int, beyond: int, state: State) -> tuple[int, int]:
     """Each cell outside ring `beyond` with probability pull / tail[beyond]; otherwise (-1, -1)."""
     rows, columns = law.scale.shape

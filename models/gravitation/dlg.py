@@ -19,6 +19,7 @@ from .attraction import (
     Field,
     attraction,
     convolve,
+    inlined,
     pulling_cell,
     spectrum,
 )
@@ -75,8 +76,9 @@ def _new_city(law: Attraction, first: NDArray, allowed: NDArray, target: int, re
         law.tail[np.minimum(np.maximum(np.arange(MAX_CLEARANCE + 1) - 1, reach), last_ring)] * law.max_scale,
         np.empty(MAX_CLEARANCE + 1, dtype=np.int8),
     )
-    if len(first) * min((2 * reach + 1) ** 2, allowed.size) <= CELLS_PER_TRANSFORM * allowed.size / 10:
-        _build_all(law, city, first)
+    if len(first) <= CELLS_PER_TRANSFORM:
+        for index, (row, column) in enumerate(first.tolist()):
+            _build(law, city, index, row, column)
         return city
     city.cells[: len(first)] = first
     city.scale[first[:, 0], first[:, 1]] = 0
@@ -85,11 +87,6 @@ def _new_city(law: Attraction, first: NDArray, allowed: NDArray, target: int, re
     city.near[:] = convolve(first, allowed.shape, spectrum(window)) * city.scale
     city.row_peaks[:] = city.near.max(axis=1)
     return city
-
-
-def _build_all(law: Attraction, city: City, cells: NDArray) -> None:
-    for index, (row, column) in enumerate(cells.tolist()):
-        _build(law, city, index, row, column)
 
 
 @kernel(_nrt=False)
@@ -162,7 +159,7 @@ def _walk(
         column = min(max(column + (one - other), 0), columns - 1)
 
 
-@kernel(_nrt=False)
+@inlined
 def _stops(
     law: Attraction,
     city: City,
@@ -194,7 +191,7 @@ def _stops(
     return r >= 0 and city.clearance[r, c] == 0
 
 
-@kernel(_nrt=False)
+@inlined
 def _q(law: Attraction, city: City, count: int, row: int, column: int) -> float:
     total, middle = 0.0, city.near.shape[1] - 1
     for index in range(count):
@@ -202,7 +199,7 @@ def _q(law: Attraction, city: City, count: int, row: int, column: int) -> float:
     return total * city.scale[row, column]
 
 
-@kernel(_nrt=False)
+@inlined
 def _peak(law: Attraction, city: City, count: int, low: float, high: float) -> float:
     """max q, from the cells that the bounds cannot rule out."""
     peak, slack = low, high - low

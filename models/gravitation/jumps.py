@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..jit import kernel
 from ..rng import State, random_bits, to_uniform
+from .attraction import inlined
 
 RADII = (3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 PAUSES = 0.25
@@ -66,7 +67,7 @@ def outcome_chances(radius: int, hazard: float) -> NDArray:
     return chances
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def jump(jumps: Jumps, square: int, state: State) -> tuple[int, int, int]:
     bits = random_bits(state)
     index, chance = np.uint64(jumps.guide[square, bits >> np.uint64(64 - GUIDE_BITS)]), to_uniform(bits)
@@ -75,7 +76,7 @@ def jump(jumps: Jumps, square: int, state: State) -> tuple[int, int, int]:
     return jumps.outcomes[index, 0], jumps.outcomes[index, 1], jumps.outcomes[index, 2]
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def fold(position: int, side: int) -> int:
     """A walk that stays put at the edges is a free walk folded back at them."""
     position = max(position, -1 - position)

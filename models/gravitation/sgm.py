@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ..jit import kernel
 from ..rng import State, below, new_state, uniform
-from .attraction import Attraction, Field, attraction, pulling_cell
+from .attraction import Attraction, Field, attraction, inlined, pulling_cell
 from .sources import BUILT, CHOSEN, FREE, Sources, build, draw, new_sources
 
 MAX_BOUND = 0.95
@@ -116,7 +116,7 @@ def _sparse_rounds(
     return count
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def _kept(law: Attraction, sources: Sources, row: int, column: int, term: int, state: State) -> bool:
     """True with probability (q A / S) ** (term - 1)."""
     for _ in range(term - 1):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..jit import kernel
 from ..rng import State, random_bits, to_uniform, uniform
-from .attraction import Attraction, place_on_ring, ring_at
+from .attraction import Attraction, inlined, place_on_ring, ring_at
 
 BARRED, BUILT, FREE, CHOSEN = 0, 1, 2, 3
 """What a cell is. One chosen in the current round is still free to the rest of that round."""
@@ -128,7 +128,7 @@ def draw(law: Attraction, sources: Sources, patience: int, state: State) -> tupl
     return 0, 0, 0, patience
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def _total(ends: NDArray, weights: NDArray) -> float:
     total = 0.0
     for level in range(len(weights)):
@@ -136,7 +136,7 @@ def _total(ends: NDArray, weights: NDArray) -> float:
     return total
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def _surrounded(sources: Sources, level: int, row: int, column: int) -> bool:
     """Whether the 3 by 3 blocks around a cell, which hold all within 2 ** level of it, have no free land."""
     top, left = sources.tops[level] + (row >> level) - 1, column >> level

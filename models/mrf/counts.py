@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 
 from ..jit import kernel
 
+inlined = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+"""For kernels that only kernels call. Without wrappers for Python they compile in half the time."""
+
 
 class Counts(NamedTuple):
     table: NDArray
@@ -33,7 +36,7 @@ def _entries(side: int) -> NDArray:
     return ((np.arange(side + 1)[:, None] >> shifts) + lengths.cumsum() - lengths).astype(np.uint32)
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def add(counts: Counts, use: int, row: int, column: int) -> None:
     for j in range(counts.column_entries.shape[1]):
         entry = np.int64(counts.column_entries[column, j])
@@ -46,7 +49,7 @@ def add(counts: Counts, use: int, row: int, column: int) -> None:
                     run[c] += np.int32(c) > digit
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def count(counts: Counts, use: int, row: int, column: int, half: int) -> int:
     """Cells of a class within `half` rows and columns of a cell."""
     rows, columns, table = counts.row_entries, counts.column_entries, counts.table[use]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..jit import kernel
 from ..rng import State, new_state, uniform
-from .counts import Counts, add, count, new_counts
+from .counts import Counts, add, count, inlined, new_counts
 from .tree import (
     FLOOR,
     LEAST_TOTAL,
@@ -94,7 +94,7 @@ def _rule(parameters: "MrfParameters") -> Rule:
     gains = -beta * uses.strengths(parameters.xi, parameters.levels) * decay
     epsilon = np.array([use.epsilon or parameters.epsilon for use in growing])
     return Rule(
-        np.pad(gains, [(0, 0), (0, 0), (1, 0)]),
+        np.ascontiguousarray(np.pad(gains, [(0, 0), (0, 0), (1, 0)])),
         beta * (np.log1p(-epsilon) - np.log(epsilon)),
         -beta * np.array([use.terrain for use in growing]),
         np.array(uses.growing),
@@ -110,7 +110,7 @@ def _add_cells(
         if built == len(city.cells):
             break
         if built >= given:
-            tree = 0
+            tree = np.int64(0)
             while rule.uses[tree] != city.classes[built]:
                 tree += 1
             if not LEAST_TOTAL < total(trees, tree) < MOST_TOTAL:
@@ -126,14 +126,14 @@ def _add_cells(
     return built, -1
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def _log_weight(rule: Rule, city: City, counts: Counts, tree: int, row: int, column: int) -> float:
     """-beta E, less the term for having no built neighbour."""
     found = rule.terrain[tree] * city.energy[row, column]
     if city.land[row, column] == BESIDE:
         found += rule.edge[tree]
     for use in range(rule.gains.shape[1]):
-        half = 1
+        half = np.int64(1)  # a plain 1 would compile `count` a second time
         for level in range(1, rule.gains.shape[2]):
             if rule.gains[tree, use, level] != 0:
                 found += rule.gains[tree, use, level] * count(counts, use, row, column, half)
@@ -141,7 +141,7 @@ def _log_weight(rule: Rule, city: City, counts: Counts, tree: int, row: int, col
     return found
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def _build(rule: Rule, city: City, counts: Counts, trees: Trees, index: int) -> None:
     row, column, use = np.int64(city.cells[index, 0]), np.int64(city.cells[index, 1]), city.classes[index]
     rows, columns = city.land.shape

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..jit import kernel
 from ..rng import State, uniform
+from .counts import inlined
 
 FLOOR = -600.0
 """A cell's factor counts as no less than this. Overstating a bound is safe, and underflow to 0 is not."""
@@ -60,17 +61,17 @@ def rescale(trees: Trees, tree: int) -> None:
     _sum_block(trees, tree, len(trees.widths) - 1, 0, 0, 0.0)
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def total(trees: Trees, tree: int) -> float:
     return trees.sums[tree, trees.firsts[len(trees.widths) - 1]]
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def cell_factor(trees: Trees, tree: int, row: int, column: int) -> float:
     return trees.factors[tree, np.uint64(row * trees.widths[0] + column)]
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def set_cell(trees: Trees, tree: int, row: int, column: int, factor: float) -> None:
     """The sums above the cell are then out of date until `update` is called."""
     node = np.uint64(row * trees.widths[0] + column)
@@ -78,7 +79,7 @@ def set_cell(trees: Trees, tree: int, row: int, column: int, factor: float) -> N
     trees.sums[tree, node] = 0.0 if factor == -np.inf else math.exp(max(factor, FLOOR))
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def _sum_node(trees: Trees, tree: int, level: int, row: int, column: int) -> None:
     sums, width = trees.sums[tree], trees.widths[level - 1]
     first = trees.firsts[level - 1] + 3 * (row * width + column)
@@ -105,7 +106,7 @@ def _sum_block(trees: Trees, tree: int, top: int, row: int, column: int, extra: 
                     _sum_node(trees, tree, level, r, c)
 
 
-@kernel(_nrt=False)
+@inlined
 def update(trees: Trees, tree: int, row: int, column: int, shape: tuple[int, int], gains: NDArray) -> None:
     """Sum up changes to the 3 by 3 cells around one. At each level, also raise the blocks that the window of
     that level overlaps by gains[level], if that is positive."""
@@ -127,14 +128,16 @@ def update(trees: Trees, tree: int, row: int, column: int, shape: tuple[int, int
         half = 3 * half + 1
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def lower_cell(trees: Trees, tree: int, row: int, column: int, factor: float) -> None:
     set_cell(trees, tree, row, column, factor)
     for level in range(1, len(trees.widths)):
-        _sum_node(trees, tree, level, trees.blocks[level, row], trees.blocks[level, column])
+        _sum_node(
+            trees, tree, level, np.int64(trees.blocks[level, row]), np.int64(trees.blocks[level, column])
+        )
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def draw(trees: Trees, tree: int, state: State) -> tuple[int, int, float]:
     """A cell's row and column, and the sum of its ancestors' factors."""
     sums, row, column, inherited = trees.sums[tree], 0, 0, 0.0
@@ -153,12 +156,12 @@ def draw(trees: Trees, tree: int, state: State) -> tuple[int, int, float]:
     return row, column, inherited
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def _three(sums: NDArray, first: int) -> float:
     return sums[np.uint64(first)] + sums[np.uint64(first + 1)] + sums[np.uint64(first + 2)]
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def _one_of_three(a: float, b: float, c: float, state: State) -> int:
     """Never one whose weight is 0, as a number below 1 times the total rounds to less than the total."""
     mass = uniform(state) * (a + b + c)

@@ -1,5 +1,6 @@
 """The land uses of the general model, and how each bears on the others."""
 
+from itertools import pairwise
 from typing import Annotated, Self
 
 import numpy as np
@@ -51,10 +52,7 @@ class LandUse(_Table):
         cells = [np.empty((0, 2))]
         for line in self.lines:
             points = np.minimum(np.floor(np.array(line) * shape), np.array(shape) - 1)
-            cells += [
-                np.linspace(a, b, int(np.abs(b - a).max()) + 1)
-                for a, b in zip(points, points[1:], strict=False)
-            ]
+            cells += [np.linspace(a, b, int(np.abs(b - a).max()) + 1) for a, b in pairwise(points)]
         return np.floor(np.vstack(cells) + 0.5).astype(np.int64) @ (shape[1], 1)
 
 

@@ -4,7 +4,9 @@ from functools import lru_cache
 
 import numba
 import numpy as np
+from scipy import sparse
 from scipy.signal import fftconvolve
+from scipy.sparse.linalg import spsolve
 
 STEPS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
 
@@ -81,3 +83,26 @@ def _dlg(seed, first, free, pull, denominator, cells):
                 q[r, c] = field[r, c] / denominator[r, c] * free[r, c]
                 peak = max(peak, q[r, c])
     return built
+
+
+def field(built, free, gamma):
+    """Equation 1 on the free cells, by direct sums."""
+    rows, columns = free.shape
+    pull, denominator = tables(free.shape, gamma)
+    total = sum(
+        pull[rows - 1 - r : 2 * rows - 1 - r, columns - 1 - c : 2 * columns - 1 - c] for r, c in built
+    )
+    return total / denominator * free
+
+
+def stopping_chances(q):
+    """The exact chance that a DLG walker stops on each cell, from the linear system for its visits."""
+
+    def along(side):
+        steps = sparse.diags_array([np.ones(side - 1)] * 2, offsets=[-1, 1], shape=(side, side))
+        return steps + sparse.diags_array(2 - steps.sum(axis=1))
+
+    stop = (q / q.max()).ravel()
+    moves = sparse.kronsum(along(q.shape[1]), along(q.shape[0])) / 4
+    system = sparse.eye_array(q.size) - moves @ sparse.diags_array(1 - stop)
+    return (stop * spsolve(system.tocsc(), np.full(q.size, 1 / q.size))).reshape(q.shape)
