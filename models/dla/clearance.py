@@ -58,7 +58,7 @@ def cut_stamps(finest: NDArray, coarser: NDArray) -> NDArray:
 
 def empty_maps(room: float, rules: NDArray) -> tuple[NDArray, NDArray]:
     """Maps of wherever the walkers of a cluster of radius `room` go, and their layout. Updates the rules."""
-    _, extent = getattr(circles, "py_func", circles)(room)
+    _, extent = circles(float(room))
     levels, size = np.zeros(LEVELS, RULE), 0
     for level in range(LEVELS):
         strips = (int(extent) >> 2 * level) // 8 + _STRIPS  # on each side of the seed
