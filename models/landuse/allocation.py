@@ -60,10 +60,8 @@ def housing_mesh(parameters: HousingParameters, generator: np.random.Generator) 
     middles = centroids(vertices, triangles)
     relative = _lengths(middles)
     distance = ground.radius * relative
-    if parameters.age is None:
-        age = synthetic_age(relative)
-    else:
-        age = _read(parameters.age.values, ground.place(middles))
+    ages = parameters.age
+    age = synthetic_age(relative) if ages is None else _read(ages.values, ground.place(middles))
     classes = np.full(len(triangles), VACANT, dtype=np.int8)
     housed = np.flatnonzero(~np.isnan(age))
     for start in range(0, len(housed), _CHUNK):

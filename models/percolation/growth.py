@@ -12,6 +12,7 @@ from ..layer import Layer
 from ..pattern import Pattern
 from . import WHITE_NOISE_ALPHA, Cell, PercolationParameters
 from .field import correlated_field, root_mean_square
+from .tabulated import CDF, LOG_CDF, look_up
 
 _CELLS_A_CALL = 1 << 21
 
@@ -98,21 +99,19 @@ def _build(
     """Write the built cells of these rows and their arrival, and return how many there are."""
     candidates = np.empty(field.shape[1], dtype=np.uint32)
     now = 1 / gradient if gradient > 0 else occupation
-    built = 0
+    log_occupation, built = math.log(occupation), 0
     for row in range(field.shape[0]):
         found = np.uint64(0)
         for column in range(field.shape[1]):  # without a branch, which noise would defeat
             candidates[found] = column
             found += np.uint64(field[row, column] * scale <= ceilings[row, column])
         for candidate in candidates[:found]:
-            time = field[row, candidate] * scale
-            if gaussian:
-                time = 0.5 * math.erfc(-time * math.sqrt(0.5))
-            if time > occupation:
-                continue
+            value = field[row, candidate] * scale
             if gradient > 0:
-                distance = _distance(first_row + row, candidate, centres)
-                time = distance / math.log(occupation / time) if distance > 0 else 0.0
+                slack = log_occupation - (look_up(LOG_CDF, value) if gaussian else math.log(value))
+                time = _distance(first_row + row, candidate, centres) / slack if slack > 0 else math.inf
+            else:
+                time = min(look_up(CDF, value), 1.0) if gaussian else value
             if time <= now:
                 cells[built, 0], cells[built, 1], arrival[built] = first_row + row, candidate, time
                 built += 1

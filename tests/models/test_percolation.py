@@ -79,6 +79,18 @@ def test_correlation_follows_eq_3(alpha):
     assert verify.correlation_error(alpha, 20, grown_with=alpha + 0.2) > verify.CORRELATION_TOLERANCE
 
 
+def test_arrival_is_the_decay_length_or_the_occupation_at_which_a_cell_appears():
+    eta = np.linspace(-1, 1, 200 * 200).reshape(200, 200) ** 21
+    eta /= eta.std()
+    assert eta.max() > 6
+    sloping = occupy(eta, MODEL.validate({"size": 200, "gradient": 1e-15}))
+    expected = np.hypot(*(sloping.cells - 100).T) / -special.log_ndtr(eta[sloping.mask])
+    assert len(sloping) == eta.size
+    np.testing.assert_allclose(sloping.arrival, expected, rtol=1e-6)
+    level = occupy(eta, MODEL.validate({"size": 200, "gradient": 0}))
+    np.testing.assert_allclose(level.arrival, special.ndtr(eta).ravel(), rtol=0, atol=1e-10)
+
+
 def test_normal_numbers_are_normal():
     assert verify.normal_p_value(5_000_000) > 0.001
 
