@@ -117,6 +117,9 @@ def command(
 def _kind_of(target: str) -> str:
     from ....models.registry import model_names
 
+    file, _, rule = target.rpartition(":")
+    if os.path.isfile(file) and not file.endswith(".py"):
+        raise InputError(f"Give the rule apart from the map: {file} --built '{rule}'.")
     if target in model_names() or re.search(r"\.py(:\w+)?$|^[\w.]+:\w+$", target):
         return "model"
     if re.fullmatch(r"[0-9a-fA-F]+", target):

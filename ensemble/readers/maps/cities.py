@@ -85,7 +85,7 @@ def read_series(
         yield DatedCity(files[0][1], None, _pattern(last, last.times, setting))
         return
     first_built = np.zeros(last.built.shape, dtype=np.int16)
-    before = None
+    before: Survey | None = None
     for date, path in files:
         survey = last if date == files[-1][0] else read_survey(path, reading, notify, like=last)
         _require_same_grid(survey, last)
@@ -159,7 +159,7 @@ def _setting(survey: Survey, reading: Reading, centre: Centre, notify: Notify) -
 def _pattern(survey: Survey, arrival: NDArray | None, setting: dict[str, Any]) -> Pattern:
     counts = survey.built.sum(axis=1)
     total = int(counts.sum())
-    require_memory(16 * survey.built.size + 32 * total, f"{survey.name}, with {total:,} built cells,")
+    require_memory(10 * survey.built.size + 56 * total, f"{survey.name}, with {total:,} built cells,")
     cells = np.empty((total, 2), dtype=np.int32)
     # Row by row, because np.argwhere takes four times the memory of the result.
     for row, end in enumerate(np.cumsum(counts)):

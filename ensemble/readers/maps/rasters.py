@@ -65,7 +65,8 @@ def _check_header(path: Path, dataset: DatasetReader) -> None:
     size = np.dtype(dataset.dtypes[0]).itemsize
     check_size(path.name, dataset.height, dataset.width, size + 4)
     # GDAL decodes a whole tile, of all bands, at once, however small the image.
-    check_size(f"A tile of {path.name}", *dataset.block_shapes[0], size * dataset.count)
+    rows, columns = dataset.block_shapes[0]
+    check_size(f"A tile of {path.name}", rows, columns, size * dataset.count)
     if len(dataset.subdatasets) > 1 or (dataset.driver != "GTiff" and _is_animated(path, dataset.driver)):
         raise InputError(f"{path.name} holds several images. Save each as a file, and give them as a series.")
 
