@@ -17,6 +17,7 @@ from conurb.stats.options import Options
 from conurb.stats.relations import one_point_relations, two_point_relations
 from tests.naive import measures as naive
 from tests.stats import shapes
+from tests.support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("error")
 CONNECTIVITY = st.sampled_from([4, 8])
@@ -307,3 +308,10 @@ def test_options_move_the_marked_window_and_the_fit():
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         measure(shapes.disc(3), **options)
+
+
+def test_the_manual_names_every_column_and_option():
+    manual = (ROOT / "docs" / "measures.md").read_text()
+    listed = [chosen for chosen in MEASURES.values() if not chosen.name.endswith("_point")]
+    names = [name for chosen in listed for name in chosen.columns_for(("<class>",))]
+    assert [name for name in [*names, *Options.model_fields] if f"`{name}`" not in manual] == []
