@@ -42,6 +42,6 @@ class AggregationParameters(Parameters):
         )
 
     def memory(self) -> int:
-        # Measuring takes more than growing does, and starts when the walkers' maps are gone.
+        # The walkers' maps take a byte a grid cell. So sparse a pattern is measured without a grid.
         cells, radius = self.expected_size()
-        return int(16 * (1.9 * radius + 100) ** 2 + 64 * cells)
+        return int(7 * (radius + 300) ** 2 + 64 * cells)

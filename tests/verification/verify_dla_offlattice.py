@@ -16,15 +16,17 @@ from .verify_dla import archipelago, around_seed
 CELLS = 300
 
 
-def overstepping(generator):
-    """The planted bias: the jumps read from the maps are one diameter too long."""
+def overstepping(generator, diameters=1):
+    """The planted bias: the jumps read from the maps are too long."""
     walkers = DiscWalkers(generator)
-    walkers.rules["reach"] += 1 << 32
+    walkers.rules["reach"] += diameters << 32
     return walkers
 
 
 def planted(seed):
-    pattern = aggregate(overstepping(np.random.default_rng(seed)), OffLatticeParameters(cells=CELLS))
+    # The maps leave about a diameter to spare, so only the test of single walkers is sure to see one.
+    walkers = overstepping(np.random.default_rng(seed), diameters=2)
+    pattern = aggregate(walkers, OffLatticeParameters(cells=CELLS))
     return shape_statistics(pattern.points)
 
 
