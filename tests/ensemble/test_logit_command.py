@@ -87,9 +87,16 @@ def test_a_european_spreadsheet_gives_the_clean_result(logit):
     assert logit(text=saved, encoding="utf-16").stdout == logit().stdout
 
 
-def test_letter_case_does_not_split_a_choice(logit):
-    done = logit(text=text_of([*ROWS[:-1], [ROWS[-1][0].upper(), *ROWS[-1][1:]]]))
-    assert done.stdout == logit().stdout and repr(str(ROWS[-1][0].upper())) in done.stderr
+@pytest.mark.parametrize("spelling", ["TERRACED", "Terraced.", "Ｔｅｒｒａｃｅｄ"])
+def test_a_slip_of_spelling_does_not_split_a_choice(logit, spelling):
+    done = logit(text=text_of(ROWS).replace("Terraced", spelling, 1))
+    assert done.stdout == logit().stdout and f"{spelling!r} as 'Terraced'" in done.stderr
+
+
+@pytest.mark.parametrize(("zone", "message"), [("ínner", "count as two labels"), ("NA", "counts as a label")])
+def test_doubtful_labels_are_kept_and_reported(logit, zone, message):
+    done = logit("--zone", "ring", text=text_of(ROWS).replace("inner", zone, 1))
+    assert zone in {row["zone"] for row in json.loads(done.stdout)[0]["success"]} and message in done.stderr
 
 
 def test_incomplete_rows_are_left_out_and_counted(logit):

@@ -1,5 +1,6 @@
 """conurb logit: fit a multinomial logit to a table of choices."""
 
+import unicodedata
 from collections import Counter
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -133,15 +134,26 @@ def _labels(table: "Table", name: str) -> list[Any]:
         # Codes such as 01 and long ones are not numbers: they would lose digits.
         if numbers and not any(text and _is_code(text) for text in set(texts)):
             return [None if x != x else int(x) if x.is_integer() else x for x in numbers]
+    return _respelt(texts, table.name(name))
+
+
+def _respelt(texts: list[str | None], column: str) -> list[str | None]:
+    """Give each label its commonest spelling, and tell of those that may be slips but might be meant."""
     spellings: dict[str, str] = {}
-    respelt: dict[str | None, str | None] = {None: None}
+    usual: dict[str | None, str | None] = {None: None}
     for text, _ in Counter(filter(None, texts)).most_common():
-        respelt[text] = spellings.setdefault(" ".join(text.casefold().split()), text)
-    if merged := [f"{text!r} as {usual!r}" for text, usual in respelt.items() if text != usual]:
-        note(f"In {table.name(name)}, read {', '.join(merged[:5])}{', ...' * (len(merged) > 5)}.")
-    if doubtful := [spellings[word] for word in ("na", "n/a", "#n/a", "nan", "null") if word in spellings]:
-        note(f"In {table.name(name)}, {doubtful[0]!r} counts as a label. If it means missing, clear it.")
-    return [respelt[text] for text in texts]
+        key = " ".join(unicodedata.normalize("NFKC", text).casefold().split()).removesuffix(".")
+        usual[text] = spellings.setdefault(key, text)
+    if merged := [f"{text!r} as {spelling!r}" for text, spelling in usual.items() if text != spelling]:
+        note(f"In {column}, read {', '.join(merged[:5])}{', ...' * (len(merged) > 5)}.")
+    alike: dict[str, list[str]] = {}
+    for key, text in spellings.items():
+        if key in ("na", "n/a", "#n/a", "nan", "null"):
+            note(f"In {column}, {text!r} counts as a label. If it means missing, clear it.")
+        alike.setdefault("".join(filter(str.isalnum, unicodedata.normalize("NFKD", key))), []).append(text)
+    for first, second, *_ in [group for group in alike.values() if len(group) > 1][:5]:
+        note(f"In {column}, {first!r} and {second!r} count as two labels. If they are one, spell them alike.")
+    return [usual[text] for text in texts]
 
 
 def _is_code(text: str) -> bool:
