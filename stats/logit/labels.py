@@ -13,7 +13,7 @@ def encode(labels: Iterable[Hashable], what: str) -> tuple[tuple[Any, ...], NDAr
     """The distinct labels in sorted order, and each label's place among them."""
     given = labels.tolist() if hasattr(labels, "tolist") else list(labels)
     try:
-        distinct = list(dict.fromkeys(given))
+        distinct: list[Any] = list(dict.fromkeys(given))
         if any(label is None or label != label for label in distinct):
             raise InputError(f"Some {what} are missing. Leave those rows out.")
         distinct.sort(key=lambda label: (label.casefold(), label) if isinstance(label, str) else label)
