@@ -20,7 +20,9 @@ class InputError(ConurbError, ValueError):
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the nearest valid one."""
     choices = sorted(valid)
-    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
+    given = str(name).lower()
+    swapped = [choice for choice in choices if sorted(choice) == sorted(given)]  # difflib underrates these
+    nearest = swapped or difflib.get_close_matches(given, choices, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices) or 'none'}.")
 

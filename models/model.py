@@ -69,6 +69,9 @@ class Model:
     def validate(self, values: Mapping[str, Any]) -> Parameters:
         plain = {name: v.item() if isinstance(v, np.generic) else v for name, v in values.items()}
         parameters = validated(self.parameters, plain, f"{self.name} parameter")
+        for name, value in plain.items():
+            if isinstance(value, bool) and not isinstance(getattr(parameters, name), bool):
+                raise InputError(f"The {self.name} parameter {name} takes a number, not true or false.")
         # Defaults go through the same door, so that `gamma: float = 4` and gamma=4.0 are one point.
         return self.parameters.model_validate(dict(parameters))
 

@@ -29,8 +29,9 @@ Result = TypeVar("Result")
 
 class DamagedFile(ConurbError):
     def __init__(self, path: str, cause: object) -> None:
+        self.cause = str(cause).strip().partition("\n")[0]
         super().__init__(
-            f"The archive file {path} is damaged ({str(cause).strip().splitlines()[0]}). "
+            f"The archive file {path} is damaged ({self.cause}). "
             "`conurb verify --set-aside` moves it away, so that a rerun computes its runs again."
         )
 

@@ -1,0 +1,34 @@
+from typing import Annotated
+
+import typer
+
+from ..options import DEFAULT_ARCHIVE, ArchiveOption, FormatOption
+from ..output import Format, note, print_rows
+from ..results import open_archive
+
+
+def command(
+    archive: ArchiveOption = DEFAULT_ARCHIVE,
+    set_aside: Annotated[
+        bool,
+        typer.Option("--set-aside", help="Move damaged files to damaged/, so that a rerun recomputes them."),
+    ] = False,
+    format: FormatOption = Format.table,
+) -> None:
+    """Check every file of the archive, and list the damaged ones. Exits with 1 while any is in place."""
+    from ...archive import maintenance
+
+    folder = open_archive(archive)._folder
+    checks = maintenance.verify(folder)
+    damaged = [check for check in checks if check.problem]
+    if damaged or format is not Format.table:
+        print_rows(map(vars, damaged), format, ["file", "problem"])
+    runs = sum(check.rows or 0 for check in checks if check.file.startswith("runs/"))
+    note(f"{len(checks) - len(damaged):,} sound files with {runs:,} runs; {len(damaged):,} damaged.")
+    if damaged and not set_aside:
+        note("--set-aside moves them away, so that running the same sweeps again recomputes their runs.")
+        raise typer.Exit(1)
+    for check in damaged:
+        maintenance.set_aside(folder, check.file)
+    if damaged:
+        note(f"Moved to {maintenance.DAMAGED}/. Run the same sweeps again to recompute their runs.")
