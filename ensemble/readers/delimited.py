@@ -28,6 +28,9 @@ def split(text: str, source: str, delimiter: str | None, decimal: str | None) ->
     delimiter = delimiter or _find_delimiter(text, source, decimal)
     if delimiter and delimiter != " " and text.count(delimiter) + text.count("\n") > MAX_CELLS:
         raise too_many_cells(source)
+    if delimiter is None and '"' not in text:  # a plain list, which may be long
+        cells = map(str.strip, text.split("\n"))
+        return [(line, (cell,)) for line, cell in enumerate(cells, 1) if cell], None
     return list(_rows(text, delimiter, source)), delimiter
 
 

@@ -65,7 +65,7 @@ class Synthesis:
         if self._law:
             self._counted, tail_chances = np.append(self._counted, self._law.common), self._law.chances
         self._counted_logs = np.log(self._counted)
-        self._chances = np.append(sample.counts[:start], n_tail * tail_chances) / self._n
+        self._chances = np.append(sample.counts[:start] / self._n, n_tail / self._n * tail_chances)
 
     def draw(self, rng: np.random.Generator) -> Sample:
         counts = rng.multinomial(self._n, self._chances)

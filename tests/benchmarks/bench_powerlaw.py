@@ -1,5 +1,6 @@
 """A discrete power law with a search for xmin and 100 bootstraps, against plfit."""
 
+import os
 import resource
 import statistics
 import subprocess
@@ -21,14 +22,16 @@ PLFIT_OPTIONS = ["-b", "-p", "exact", "-e", "0.05", "-s", "1"]
 ROUNDS = 3
 
 
-def process(command):
+def process(command, env=None):
     """A program's CPU seconds and output."""
 
     def used():
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
     start = used()
-    output = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout
+    output = subprocess.run(
+        list(map(str, command)), capture_output=True, text=True, check=True, env=env
+    ).stdout
     return used() - start, output
 
 
@@ -42,10 +45,14 @@ def benchmarks(peers):
         path = Path(folder) / "sizes.txt"
         np.savetxt(path, np.random.default_rng(0).zipf(2.0, 100_000), "%d")
         fit = read_and_fit(path)
+        command = [*CONURB, "powerlaw", path, "--bootstraps", BOOTSTRAPS]
+        # Python's bytecode is kept, as in an ordinary install, even where the environment forbids it.
+        env = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+        process(command, env)
         called, commanded, theirs = [], [], []
         for _ in range(ROUNDS):
             called.append(cpu_seconds(read_and_fit, path))
-            commanded.append(process([*CONURB, "powerlaw", path, "--bootstraps", BOOTSTRAPS])[0])
+            commanded.append(process(command, env)[0])
             if "plfit" in peers:
                 seconds, output = process([peers["plfit"], *PLFIT_OPTIONS, path])
                 alpha, xmin = map(float, output.split()[-5:-3])
