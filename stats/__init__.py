@@ -1,5 +1,20 @@
-"""Measures: a Pattern or a sample in, numbers out."""
+"""Measures: a Pattern or a sample in, numbers out. numba and SciPy load on first use."""
 
+from .connectedness import fit_nu
 from .evaluation import measure
+from .logit import fit_logit
+from .powerlaw import ensemble_largest_cluster_test, fit_power_law, largest_cluster_test
+from .relations import one_point_relations, two_point_relations
+from .spacetime import space_time_accounts
 
-__all__ = ["measure"]
+__all__ = [
+    "ensemble_largest_cluster_test",
+    "fit_logit",
+    "fit_nu",
+    "fit_power_law",
+    "largest_cluster_test",
+    "measure",
+    "one_point_relations",
+    "space_time_accounts",
+    "two_point_relations",
+]

@@ -32,3 +32,10 @@ def interleaved(ours, theirs, rounds=5):
     """Median CPU seconds of `ours(round)` and `theirs(round)`, taken in turn. Warm both up first."""
     times = [(cpu_seconds(ours, round), cpu_seconds(theirs, round)) for round in range(rounds)]
     return tuple(statistics.median(side) for side in zip(*times, strict=True))
+
+
+def wall_seconds(function):
+    """For work that spans several threads or processes."""
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start

@@ -1,0 +1,71 @@
+"""A million small runs through a real cluster, and then the archive that they leave."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import psutil
+
+from conurb.ensemble import Archive, Sweep
+from conurb.ensemble.archive.views import literal
+from conurb.ensemble.execution.cluster import connect
+from conurb.ensemble.execution.driver import Driver
+from conurb.ensemble.execution.job import Job
+from conurb.models import Model, Parameters, Pattern
+from tests.benchmarks.timing import Result, wall_seconds
+
+RUNS = 1_000_000
+GROUPED_MEAN = "SELECT model, reach, avg(area), count(*) FROM {} GROUP BY ALL"
+
+
+class Row(Parameters):
+    reach: int = 10
+
+
+def grow_row(parameters, generator):
+    columns = np.arange(1 + int(generator.random() * parameters.reach), dtype=np.int32)
+    return Pattern(np.column_stack([0 * columns, columns]), (1, parameters.reach), (0, 0))
+
+
+def benchmarks(peers):
+    model = Model("row", Row, grow_row)
+    sweep = Sweep(model, {"reach": range(10, 110)}, replicates=RUNS // 100, measures=["area"])
+    with tempfile.TemporaryDirectory() as folder:
+        archive = Archive(f"{folder}/archive")
+        start = time.perf_counter()
+        early, late = run_and_watch_memory(sweep, archive)
+        yield Result("A million small runs, two workers", ours=time.perf_counter() - start)
+        yield Result("Driver's peak memory, whole sweep", "its first 100,000 runs", late, early, "MB")
+        files = sum(path.is_file() for path in Path(archive.location).rglob("*"))
+        yield Result("Archive of a million runs", ours=files, unit="files")
+        yield from queries(sweep, archive, f"{folder}/plain.parquet")
+
+
+def run_and_watch_memory(sweep, archive):
+    """The peak resident memory of the driver, scheduler and writer: up to 100,000 runs, and overall."""
+    early = late = 0
+    with connect(workers=2) as client:
+        driver, job = Driver(client, print), Job(sweep, archive)
+        driver.add(job)
+        job.record()
+        while not driver.step():
+            late = max(late, psutil.Process().memory_info().rss / 1e6)
+            early = late if job.computed <= RUNS // 10 else early
+    assert job.computed == RUNS
+    return early, late
+
+
+def queries(sweep, archive, plain):
+    location = archive.location
+    yield Result("Status of a million runs", ours=wall_seconds(lambda: Archive(location).sql("FROM sweeps")))
+    yield Result("Finding what is left to run", ours=wall_seconds(lambda: Job(sweep, Archive(location))))
+    archive.sql(f"COPY runs TO {literal(plain)}")
+    connection = duckdb.connect()
+    sides = (
+        lambda: archive.sql(GROUPED_MEAN.format("runs")),
+        lambda: connection.sql(GROUPED_MEAN.format(literal(plain))).to_arrow_table(),
+    )
+    ours, theirs = np.median([[wall_seconds(side) for side in sides] for _ in range(15)], axis=0)
+    yield Result("Grouped mean of a million runs", "DuckDB on one plain file", ours, theirs, target=0.5)

@@ -1,0 +1,66 @@
+"""What Dask and the archive cost: beside a bare process pool, and with workers that take no time."""
+
+import multiprocessing
+import tempfile
+
+import numpy as np
+import pyarrow as pa
+
+from conurb.ensemble import Archive, Sweep, run
+from conurb.ensemble.archive.records import runs_table
+from conurb.ensemble.execution import batch, delivery, plan
+from conurb.ensemble.execution.cluster import connect
+from tests.benchmarks.timing import Result, wall_seconds
+
+# About 20 ms a run, with the default measures.
+PARAMETERS = {"cells": 22_000}
+POINT = Sweep("dla", PARAMETERS)._points[0]
+RUNS = 1000
+
+
+def one_run(replicate):
+    return batch.run_one(POINT, 0, replicate)
+
+
+def benchmarks(peers):
+    with tempfile.TemporaryDirectory() as folder, connect(workers=2) as client:
+
+        def sweep(name, runs):
+            job = Sweep("dla", PARAMETERS, replicates=runs)
+            return wall_seconds(lambda: run(job, Archive(f"{folder}/{name}"), client, progress=False))
+
+        with multiprocessing.get_context("spawn").Pool(2) as pool:
+            pool.map(one_run, range(20), chunksize=1)
+            sweep("warm", 20)
+            times = [
+                (sweep(round, RUNS), wall_seconds(lambda: pool.map(one_run, range(RUNS), chunksize=10)))
+                for round in range(3)
+            ]
+        ours, theirs = np.median(times, axis=0)
+        work = f"{RUNS:,} runs of {2000 * theirs / RUNS:.0f} ms, stored"
+        yield Result(work, "a bare pool of two processes", ours, theirs, target=0.9)
+
+        rows = runs_table([(POINT, one_run(replicate)) for replicate in range(500)], 0)
+        client.run(simulate, rows.combine_chunks())
+        usual = plan.MAX_BATCH_RUNS
+        for size, runs in [(500, 300_000), (50, 100_000), (1, 3000)]:
+            plan.MAX_BATCH_RUNS = size
+            rate = runs / sweep(f"simulated {size}", runs)
+            yield Result(
+                f"Scheduler and writer, simulated workers, batches of {size}", ours=rate, unit="runs/s"
+            )
+        plan.MAX_BATCH_RUNS = usual
+
+
+def simulate(rows):
+    """Make this worker answer at once, with copies of real rows that have all the default measures."""
+
+    def answer(cargo, job):
+        (part,) = job.slices
+        count = len(part.replicates)
+        table = rows.take(np.array(part.replicates) % len(rows))
+        table = table.set_column(0, "run_id", pa.array([f"{hash((r, 1)):020x}" for r in part.replicates]))
+        table = table.set_column(3, "replicate", pa.array(part.replicates))
+        return batch.Result(table, [(part.point, count, 1e-6 * count)])
+
+    delivery.run_batch = answer
