@@ -4,8 +4,8 @@ import asyncio
 import errno
 import logging
 import threading
-from collections.abc import Sequence
-from concurrent.futures import Future
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from ..ensemble.archive import Archive
@@ -15,6 +15,7 @@ from .control import Control
 
 __all__ = ["Control", "RunningServer", "start_server"]
 
+_WORKERS = 6
 _MAX_BODY_BYTES = 16 * 2**20
 
 
@@ -67,11 +68,16 @@ def start_server(
         raise InputError("The host is empty. Give 127.0.0.1, or 0.0.0.0 for every interface.")
     if token is None and (control is not None or not is_loopback(host)):
         raise InputError("A dashboard that other machines can reach, or that launches sweeps, needs a token.")
+    from .app import page_factory
+
+    workers = ThreadPoolExecutor(_WORKERS, "dashboard")
     started: Future[RunningServer] = Future()
 
     async def serve() -> None:
         try:
-            server, bound = _listen(archive, host, port, token, control, routes, ssl_options)
+            server, bound = _listen(
+                page_factory(archive, control, workers), host, port, token, routes, ssl_options
+            )
         except BaseException as error:
             started.set_exception(error)
             return
@@ -80,38 +86,38 @@ def start_server(
         await stopping.wait()
         server.stop()
         await server._http.close_all_connections()
+        workers.shutdown(wait=False, cancel_futures=True)
 
     threading.Thread(target=lambda: asyncio.run(serve()), name="dashboard", daemon=True).start()
     return started.result()
 
 
 def _listen(
-    archive: Archive,
+    page: Callable[[], Any],
     host: str,
     port: int,
     token: str | None,
-    control: Control | None,
     routes: Sequence[Any],
     ssl_options: Any,
 ) -> tuple[Any, int]:
     from bokeh.server.server import BaseServer
     from bokeh.server.tornado import BokehTornado
     from panel.io.application import build_applications
+    from panel.io.resources import DIST_DIR
     from tornado.httpserver import HTTPServer
     from tornado.ioloop import IOLoop
-
-    from .app import page_factory
 
     # Refusals are routine, and an access log would record ?token= links.
     logging.getLogger("tornado.access").setLevel(logging.CRITICAL)
     sockets = _bind(host, port)
     application = BokehTornado(
-        build_applications({"/": page_factory(archive, control)}, title="conurb", location=False),
+        build_applications({"/": page}, title="conurb", location=False),
         extra_patterns=list(routes),
         extra_websocket_origins=["*"],  # the gate checks the origin against the host that was asked for
         include_headers=[],
         include_cookies=[],
         use_index=False,
+        ico_path=str(DIST_DIR / "images" / "favicon.ico"),
     )
     bound = sockets[0].getsockname()[1]
     Gate(application, token, bound, routes)

@@ -1,0 +1,92 @@
+// Shows the cards that the server writes, and tells it of clicks. The server escapes all text in them.
+
+export function render({ model }) {
+  const root = document.createElement("div")
+  root.innerHTML = '<div class="working"></div><p class="problem" role="alert"></p><main></main>'
+  const [, problem, main] = root.children
+  let shown = []
+  let arriving = true // the visitor is at this address already, so the next one takes its place in history
+
+  function showCards() {
+    model.cards.forEach((html, index) => {
+      if (html === shown[index]) return
+      const holder = document.createElement("template")
+      holder.innerHTML = html
+      const [card, old] = [holder.content.firstChild, main.children[index]]
+      if (!old) return main.append(card)
+      // A card that is redrawn as runs arrive stays open, and scrolled, where it was.
+      const same = old.querySelector("h2")?.textContent === card.querySelector("h2")?.textContent
+      const open = [...old.querySelectorAll("details")].map((details) => details.open)
+      const scrolled = old.querySelector(".scroll")?.scrollTop
+      old.replaceWith(card)
+      if (!same) return
+      card.querySelectorAll("details").forEach((details, place) => (details.open = open[place]))
+      card.querySelector(".scroll")?.scrollTo(0, scrolled)
+    })
+    while (main.children.length > model.cards.length) main.lastChild.remove()
+    shown = model.cards
+  }
+
+  function showState() {
+    root.className = model.busy ? "busy" : "ready"
+    problem.textContent = model.problem
+    if (model.busy || !model.address) return
+    if (model.address !== location.search) history[arriving ? "replaceState" : "pushState"](null, "", model.address)
+    arriving = true
+  }
+
+  function send(message) {
+    root.className = "busy"
+    model.send_msg(message)
+  }
+
+  function arrive() {
+    arriving = true
+    send({ go: location.search })
+  }
+
+  function click(event) {
+    const target = event.composedPath().find((node) => node.matches?.("a[href^='?'], [data-save], [data-act]"))
+    if (!target || event.ctrlKey || event.metaKey || event.shiftKey) return
+    event.preventDefault()
+    const { save, format, act, confirm: question, tab } = target.dataset
+    if (save) send({ save, format })
+    else if (act) confirm(question) && send({ act })
+    else {
+      arriving = false
+      send({ go: target.getAttribute("href"), tab })
+      scrollTo(0, 0)
+    }
+  }
+
+  function key(event) {
+    const box = event.composedPath()[0]
+    if (event.key === "Enter" && (event.ctrlKey || event.metaKey) && box.matches("textarea")) {
+      event.preventDefault()
+      arriving = false
+      send({ run: box.value })
+    }
+  }
+
+  model.on("cards", showCards)
+  model.on("address", showState)
+  model.on("problem", showState)
+  model.on("busy", () => {
+    if (model.busy && root.className === "ready") arriving = false // a control was changed
+    showState()
+  })
+  model.on("msg:custom", async ({ name, content }) => {
+    const file = await (await fetch(`data:application/octet-stream;base64,${content}`)).blob()
+    const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: name })
+    link.click()
+    setTimeout(() => URL.revokeObjectURL(link.href), 60000)
+  })
+  document.addEventListener("click", click)
+  document.addEventListener("keydown", key)
+  addEventListener("popstate", arrive)
+  Bokeh.documents[0]?.on_event("connection_lost", () => {
+    problem.textContent = "The connection to the server is lost, so this page no longer updates. Reload it."
+  })
+  arrive()
+  return root
+}

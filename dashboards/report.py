@@ -1,0 +1,94 @@
+"""The main views as one HTML file that needs no server and no network."""
+
+import datetime
+import re
+from importlib.metadata import version
+from pathlib import Path
+
+from ..ensemble.archive import Archive
+from .data import Data
+from .markup import Html, joined, tag
+from .page import Page, State
+from .views import VIEWS, overview
+from .wording import counted
+
+MOST_SWEEPS = 10
+_HERE = Path(__file__).parent
+_POLICY = "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+# Text has its quotes escaped, so this matches only the dashboard's own links.
+_LINK = re.compile(r' href="\?[^"]*"')
+
+
+def report_html(archive: Archive, sweep: str | None = None, *, cities: bool = True) -> str:
+    """The overview, then a part for each of the latest sweeps, or for the one of that name or id."""
+    data = Data(archive)
+    data.refresh()
+    sweeps = [row for row in data.sweep_names() if data.points(row["sweep_id"])]
+    asked: dict[str, str] = {"view": "overview"}
+    if sweep is not None:
+        asked["sweep"] = archive._sweep_id(sweep)
+        sweeps = [row for row in sweeps if row["sweep_id"] == asked["sweep"]]
+    first = Page(data, asked)
+    overview.fill(first, headline=not sweeps)
+    sections = [("Overview", [_unlinked(card.html) for card in first.cards])]
+    for row in sweeps[:MOST_SWEEPS]:
+        sections.append((row["name"], _sweep_cards(data, row["sweep_id"], cities)))
+    if len(sweeps) > MOST_SWEEPS:
+        text = f"Left out: {counted(len(sweeps) - MOST_SWEEPS, 'earlier sweep')}. `conurb report --sweep` writes one."
+        sections.append(("More", [tag("p", text, class_="span12")]))
+
+    made = f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC, conurb {version('conurb')}"
+    name = Path(archive.location).name or "archive"
+    tabs = [tag("a", title[:24], href=f"#part{index}") for index, (title, _) in enumerate(sections[:6])]
+    head = tag(
+        "head",
+        Html(f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'),
+        Html(
+            '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        ),
+        tag("title", f"conurb report: {name}"),
+        tag("style", Html((_HERE / "style.css").read_text(encoding="utf-8"))),
+    )
+    body = tag(
+        "body",
+        tag("nav", tag("b", "conurb"), tabs, tag("span", f"{name}, {made}", class_="place")),
+        [
+            tag("main", tag("h1", title, id=f"part{index}"), cards)
+            for index, (title, cards) in enumerate(sections)
+        ],
+        tag("script", Html((_HERE / "report.js").read_text(encoding="utf-8"))),
+        class_="report",
+        style="margin: 0 0 30px; background: #f3f5f7",
+    )
+    return joined(Html("<!doctype html>"), tag("html", head, body, lang="en"))
+
+
+def _sweep_cards(data: Data, sweep: str, cities: bool) -> list[Html]:
+    """Its headline, its heat map if it has one, and the fullest point of each model in depth."""
+    page = Page(data, {})
+    overview.add_headline(page, sweep)
+    cards = [_unlinked(card.html) for card in page.cards]
+    points = data.points(sweep)
+    for model in data.models(sweep):
+        own = [point for point in points if point.model == model]
+        if len(own) > 1:
+            cards += _cards(data, {"view": "parameters", "sweep": sweep, "model": model})[:2]
+        point = max(reversed(own), key=lambda point: point.runs)
+        cards += _cards(data, {"view": "distributions", "point": point.id})
+        if cities:
+            cards += _cards(data, {"view": "cities", "point": point.id})[1:]
+    return list(dict.fromkeys(cards))
+
+
+def _cards(data: Data, asked: State) -> list[Html]:
+    """Unlike the dashboard, which shows an error as a card, this raises it."""
+    while True:
+        page = Page(data, asked, state={"view": asked["view"]})
+        VIEWS[asked["view"]][1](page)
+        if page.more is None:
+            return [_unlinked(card.html) for card in page.cards]
+        page.more()
+
+
+def _unlinked(html: Html) -> Html:
+    return Html(_LINK.sub("", html))

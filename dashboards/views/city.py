@@ -1,0 +1,89 @@
+"""One city: its map at any stage of growth, and its measures."""
+
+import json
+from typing import Any
+
+from ...ensemble.archive.names import OBSERVED
+from ...ensemble.archive.views import literal
+from ...ensemble.export.attributes import has_dates, natural_attribute
+from ...models.pattern import Pattern
+from ...stats.evaluation import measure
+from ..cities import draw_city
+from ..data import Row, interval_sql
+from ..markup import link, table, tag
+from ..page import Field, Page
+from ..wording import counted, measure_label, number
+from .common import interval_cell, point_name
+
+_COLOURS = {"arrival": "order of arrival", "cluster": "cluster", "landuse": "land use"}
+
+
+def fill(page: Page) -> None:
+    data = page.data
+    run = data.run(page.asked["run"])
+    page.state["run"] = run_id = run["run_id"]
+    page.live = False
+    point = next(point for point in data.points() if point.id == run["point_id"])
+    observed = point.model == OBSERVED
+    name = point_name(point) + f" · seed {run['seed']}, replicate {run['replicate']}" * (not observed)
+    links = [
+        link("All its cities", "cities", point=point.id),
+        link("Distributions", "distributions", point=point.id),
+    ]
+    page.heading(tag("b", name), f" · run {run_id} ", links)
+    pattern = data.pattern(run_id)
+    cells, stage = _choose_stage(page, pattern)
+    possible = {"arrival": pattern.has_history, "cluster": True, "landuse": pattern.classes is not None}
+    options = {key: label for key, label in _COLOURS.items() if possible[key]}
+    colour = page.choose("colour", "Colour by", options, natural_attribute(pattern))
+
+    def draw(axes: Any) -> None:
+        whole = None if cells == len(pattern) else cells
+        draw_city(axes, pattern, colour, cells=whole, connectivity=run["connectivity"], centre=observed)
+
+    caption = f"{stage}." + " Regrown from its seed, and checked against its stored measures." * (
+        not observed
+    )
+    sql = f"SELECT * FROM runs WHERE run_id = {literal(run_id)}"
+    title = run["city"] if observed else f"{point.model}, replicate {run['replicate']}"
+    page.figure(title, draw, caption, sql, span=6, key=(run_id, colour, cells), inches=(6.2, 4.6))
+    _add_measures(page, run, pattern.prefix(cells) if cells < len(pattern) else None, stage)
+
+
+def _choose_stage(page: Page, pattern: Pattern) -> tuple[int, str]:
+    """The cells built by the stage on the slider, and its name."""
+    if not pattern.has_history or len(pattern) < 2:
+        return len(pattern), counted(len(pattern), "cell")
+    dates = pattern.arrival if has_dates(pattern) else None
+    first, last = (1, len(pattern)) if dates is None else (int(dates.min()), int(dates.max()))
+    try:
+        value = min(last, max(first, int(page.asked.get("stage", last))))
+    except ValueError:
+        value = last
+    if first < last:
+        page.state["stage"] = str(value)
+        ends = ((str(first), ""), (str(last), ""))
+        label = "Growth, in cells" if dates is None else "Built by"
+        page.fields.append(Field("stage", label, str(value), "slider", ends, width=440))
+    if dates is None:
+        return value, counted(value, "cell")
+    cells = int((dates <= value).sum())
+    return cells, f"{counted(cells, 'cell')} by {value}"
+
+
+def _add_measures(page: Page, run: Row, earlier: Pattern | None, stage: str) -> None:
+    names = [name for name in page.data.measures([run["model"]]) if run[name] is not None]
+    columns: dict[str, list[Any]] = {}
+    if earlier is not None:
+        values = measure(earlier, **json.loads(run["options"]))
+        columns[f"At {stage}"] = [number(values.get(name)) for name in names]
+    columns["Finished" if earlier else "This city"] = [number(run[name]) for name in names]
+    if run["model"] != OBSERVED and names:
+        aggregates = ", ".join(interval_sql(name, f"m{index}_") for index, name in enumerate(names))
+        means = page.data.rows(f"SELECT {aggregates} FROM runs WHERE point_id = {literal(run['point_id'])}")[
+            0
+        ]
+        columns["Ensemble mean, 95% interval"] = [interval_cell(means, f"m{i}_") for i in range(len(names))]
+    labels = [measure_label(name).removesuffix(" (each run)") for name in names]
+    content = table(["Measure", *columns], zip(labels, *columns.values(), strict=True), range(1, 4))
+    page.add("Measures", tag("div", content, class_="tall"), span=6)

@@ -1,0 +1,67 @@
+"""Pieces that several views use."""
+
+from ...ensemble.archive.names import OBSERVED
+from ...models.errors import InputError
+from ..data import Point, Row, varying
+from ..markup import Html, joined, link, tag
+from ..page import Page
+from ..wording import estimate
+from .selection import MAX_CHOICES, observed_points
+
+
+def no_runs(page: Page) -> None:
+    if page.data.sweep_names():
+        text = [
+            "No run has finished here yet. The ",
+            link("overview", "overview"),
+            " has progress and failures.",
+        ]
+    elif observed_points(page.data):
+        text = ["This archive has observed cities only. Grow some to compare: ", _first_command(page)]
+    else:
+        text = ["The archive is empty. This page fills in as runs arrive. Start with: ", _first_command(page)]
+    page.notice("No runs yet", text)
+
+
+def _first_command(page: Page) -> Html:
+    if page.control:
+        return link("a new sweep", "launch")
+    return tag("code", f"conurb run dla cells=10000 --replicates 200 --archive {page.data.archive.location}")
+
+
+def interval_cell(row: Row, prefix: str = "") -> Html:
+    mean, interval = estimate(*(row.get(prefix + name) for name in ("mean", "ci_low", "ci_high")))
+    return joined(mean, " ", tag("span", interval, class_="faint"))
+
+
+def choose_point(page: Page, resets: tuple[str, ...] = ()) -> tuple[Point, str] | None:
+    """Add the controls for one point. Returns it and its name, or None if the archive has none."""
+    everything = page.data.points()
+    asked = next((point for point in everything if point.id == page.asked.get("point")), None)
+    if asked is None and page.asked.get("point"):
+        raise InputError(f"This archive has no run at the point {page.asked['point']!r}.")
+    if not everything:
+        no_runs(page)
+        return None
+    models = {name: name for name in page.data.models()}
+    if observed_points(page.data):
+        models[OBSERVED] = "Observed cities"
+    if asked:
+        page.asked = {**page.asked, "model": asked.model}
+    model = page.choose("model", "Model", models, resets=("point", *resets))
+    points = [point for point in everything if point.model == model]
+    chosen = asked or max(reversed(points), key=lambda point: point.runs)
+    names = list(varying(points))
+    start = max(0, min(points.index(chosen) - MAX_CHOICES // 2, len(points) - MAX_CHOICES))
+    options = {
+        p.id: p.describe(names).removeprefix(f"{model}, ") for p in points[start : start + MAX_CHOICES]
+    }
+    page.choose(
+        "point", "City" if model == OBSERVED else "Point", options, chosen.id, width=320, resets=resets
+    )
+    return chosen, point_name(chosen)
+
+
+def point_name(point: Point) -> str:
+    usual = {"options": "{}", "model_version": 1}
+    return point.describe(name for name, value in point.settings.items() if usual.get(name) != value)

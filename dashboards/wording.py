@@ -1,0 +1,84 @@
+"""Numbers, settings and measures as people read them."""
+
+import json
+import math
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+from ..stats.catalogue import describe_column
+
+POOLED = {"pooled_zipf": "zipf", "pooled_zipf_without_largest": "zipf_without_largest"}
+"""Fits to all of a point's clusters together, by their columns in `zipf_pooled`."""
+_LABELS = {
+    "pooled_zipf": "Zipf exponent ζ (pooled)",
+    "pooled_zipf_without_largest": "ζ without the largest (pooled)",
+    "zipf": "Zipf exponent ζ (each run)",
+    "zipf_without_largest": "ζ without the largest (each run)",
+    "seconds": "Time for a run (s)",
+}
+_SETTINGS = {"model": "Model", "options": "measuring options", "model_version": "model version"}
+_GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "epsilon": "ε", "xi": "ξ"}
+
+
+def measure_label(name: str) -> str:
+    column = describe_column(name)
+    return _LABELS.get(name) or (column.label if column else name)
+
+
+def setting_label(name: str) -> str:
+    return _SETTINGS.get(name, name)
+
+
+def symbol(name: str) -> str:
+    """A setting's name in a figure."""
+    return _GREEK.get(name) or setting_label(name)
+
+
+def value_text(value: Any, digits: int = 6) -> str:
+    if value is None:
+        return "unset"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return number(value, digits)
+    if value.startswith("{"):
+        value = " ".join(f"{k}={v}" for k, v in json.loads(value).items()) if _is_json(value) else value
+    # Long values that start alike must still be told apart.
+    return (value or "default") if len(value) <= 36 else f"{value[:28]}…{zlib.crc32(value.encode()):08x}"
+
+
+def _is_json(text: str) -> bool:
+    try:
+        json.loads(text)
+    except ValueError:
+        return False
+    return True
+
+
+def settings_text(values: Mapping[str, Any], digits: int = 6) -> str:
+    return ", ".join(f"{symbol(name)} = {value_text(value, digits)}" for name, value in values.items())
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    if value is None:
+        return ""
+    whole = isinstance(value, int) or 10 ** (digits - 1) <= abs(value) < 1e15
+    return (f"{value:,.0f}" if whole else f"{value:,.{digits}g}").replace("-", "−")
+
+
+def estimate(mean: float | None, low: float | None, high: float | None) -> tuple[str, str]:
+    """A mean and its interval, to the decimals that give the half-width two digits."""
+    if mean is None or low is None or high is None or high - low <= 1e-9 * abs(mean):
+        return number(mean), ""
+    decimals = max(0, 1 - math.floor(math.log10((high - low) / 2)))
+    middle, first, last = (f"{value:,.{decimals}f}".replace("-", "−") for value in (mean, low, high))
+    return middle, f"({first}, {last})"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def shortened(text: str, length: int) -> str:
+    return text if len(text) <= length else text[: length - 1] + "…"

@@ -1,0 +1,62 @@
+import secrets
+import signal
+import threading
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ....models.errors import InputError
+from ..options import DEFAULT_ARCHIVE, ArchiveOption
+from ..output import note
+from ..results import open_archive
+
+_LEAST_TOKEN = 16
+
+
+def command(
+    archive: ArchiveOption = DEFAULT_ARCHIVE,
+    port: Annotated[int, typer.Option("--port", min=0, max=65535, help="0 takes any free port.")] = 5006,
+    host: Annotated[
+        str, typer.Option("--host", help="The address to listen on. Any but loopback needs a token.")
+    ] = "127.0.0.1",
+    token_file: Annotated[
+        Path | None,
+        typer.Option("--token-file", metavar="FILE", help="Ask visitors for the token that this file holds."),
+    ] = None,
+    show: Annotated[bool, typer.Option("--open", help="Open it in a browser.")] = False,
+) -> None:
+    """Review an archive in the browser. It follows sweeps that are running."""
+    from ....dashboards.access import is_loopback
+    from ....dashboards.server import start_server
+
+    token = _read_token(token_file) if token_file else None
+    made = secrets.token_urlsafe(24) if token is None and not is_loopback(host) else None
+    stopping = threading.Event()
+    with start_server(open_archive(archive), host=host, port=port, token=token or made) as server:
+        signal.signal(signal.SIGTERM, lambda *_: stopping.set())
+        url = server.url + f"?token={made}" * bool(made)
+        print(url, flush=True)
+        note(f"Serving {archive} on {host}, port {server.port}. Ctrl-C stops it.")
+        if not is_loopback(host):
+            note(
+                "The token travels in the clear. Beyond a trusted network, use an SSH tunnel or a TLS proxy."
+            )
+        if show:
+            import webbrowser
+
+            webbrowser.open(url)
+        while not stopping.wait(1):
+            pass
+
+
+def _read_token(path: Path) -> str:
+    try:
+        token = path.read_text(encoding="utf-8-sig").strip()
+    except (OSError, UnicodeError) as error:
+        raise InputError(
+            f"Cannot read a token from {path}: {getattr(error, 'strerror', 'it is not text')}."
+        ) from None
+    if len(token) < _LEAST_TOKEN or not token.isprintable():
+        raise InputError(f"{path} must hold one line of at least {_LEAST_TOKEN} characters.")
+    return token
