@@ -68,7 +68,8 @@ class DlgParameters(GroundParameters):
         doubts = neglected * self.cells
         costs = np.minimum((2 * reaches + 1) ** 2, self.area) / 2 + doubts * (4 + doubts)
         best = np.where(neglected <= 0.01, costs, np.inf).argmin()
-        return int(reaches[best]), float(costs[best])
+        # Too short a reach costs far more than too long a one.
+        return int(reaches[best]) + 1, float(costs[best])
 
     def memory(self) -> int:
         return (64 + _FOURIER_BYTES * bool(self.layers())) * self.area + 80 * self.cells

@@ -22,6 +22,7 @@ from .attraction import (
     inlined,
     pulling_cell,
     spectrum,
+    wide,
 )
 from .jumps import MAX_CLEARANCE, Jumps, clearances, fold, jump, jump_tables, shorten_clearances
 
@@ -141,7 +142,7 @@ def _walk(
         clearance = city.clearance[np.uint64(row), np.uint64(column)]
         square = city.squares[clearance]
         if square >= 0:
-            down, right, paused = jump(jumps, np.uint64(square), state)
+            down, right, paused = jump(jumps, square, state)
             row, column = fold(row + down, rows), fold(column + right, columns)
             if not paused:
                 continue
@@ -154,7 +155,7 @@ def _walk(
         ):
             return row, column, moves
         # The two lowest bits, which `chance` does not use, turn the diagonals' signs into one of four steps.
-        one, other = np.int64(bits & np.uint64(1)), np.int64((bits >> np.uint64(1)) & np.uint64(1))
+        one, other = wide(bits & np.uint64(1)), wide((bits >> np.uint64(1)) & np.uint64(1))
         row = min(max(row + (one + other - 1), 0), rows - 1)
         column = min(max(column + (one - other), 0), columns - 1)
 

@@ -16,7 +16,7 @@ from ..rng import State, random_bits, to_uniform
 from .attraction import inlined
 
 RADII = (3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
-PAUSES = 0.25
+PAUSES = 0.5
 """h times the radius squared: about the share of jumps that end in a pause."""
 GUIDE_BITS = 11
 MAX_CLEARANCE = 255

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ..jit import kernel
 from ..rng import State, below, new_state, uniform
-from .attraction import Attraction, Field, attraction, inlined, pulling_cell
+from .attraction import Attraction, Field, attraction, inlined, pulling_cell, wide
 from .sources import BUILT, CHOSEN, FREE, Sources, build, draw, new_sources
 
 MAX_BOUND = 0.95
@@ -104,7 +104,7 @@ def _sparse_rounds(
                 power *= bound
                 term_end += rate * power / term
             event -= math.log(1 - uniform(state))
-            row, column, _, tries = draw(law, sources, np.int64(ENDLESS), state)
+            row, column, _, tries = draw(law, sources, wide(ENDLESS), state)
             work += tries
             if sources.land[row, column] == FREE and _kept(law, sources, row, column, term, state):
                 sources.land[row, column] = CHOSEN
@@ -122,7 +122,7 @@ def _kept(law: Attraction, sources: Sources, row: int, column: int, term: int, s
     for _ in range(term - 1):
         r = c = -1
         while r < 0:
-            r, c = pulling_cell(law, row, column, np.int64(0), state)
-        if sources.land[r, c] != BUILT or draw(law, sources, np.int64(ENDLESS), state)[2] != 1:
+            r, c = pulling_cell(law, row, column, wide(0), state)
+        if sources.land[r, c] != BUILT or draw(law, sources, wide(ENDLESS), state)[2] != 1:
             return False
     return True

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..jit import kernel
 from ..rng import State, random_bits, to_uniform, uniform
-from .attraction import Attraction, inlined, place_on_ring, ring_at
+from .attraction import Attraction, inlined, place_on_ring, ring_at, wide
 
 BARRED, BUILT, FREE, CHOSEN = 0, 1, 2, 3
 """What a cell is. One chosen in the current round is still free to the rest of that round."""
@@ -68,7 +68,7 @@ def build(law: Attraction, sources: Sources, cells: NDArray, end: int) -> None:
     land, vacancy, tops = sources.land, sources.vacancy, sources.tops
     rows, columns = land.shape
     for index in range(sources.ends[0], end):
-        row, column = np.int64(cells[index, 0]), np.int64(cells[index, 1])
+        row, column = wide(cells[index, 0]), wide(cells[index, 1])
         sources.cells[index, 0], sources.cells[index, 1] = row, column
         land[row, column] = BUILT
         change = 0.0
@@ -111,7 +111,7 @@ def draw(law: Attraction, sources: Sources, patience: int, state: State) -> tupl
         index = min(ends[level + 1] + int(mass / weights[level]), ends[level] - 1)
         bits = random_bits(state)
         guess = sources.guide[level, bits >> np.uint64(64 - GUIDE_BITS)]
-        radius = ring_at(law.tail, np.int64(guess), to_uniform(bits) * weights[level])
+        radius = ring_at(law.tail, wide(guess), to_uniform(bits) * weights[level])
         down, right = place_on_ring(radius, state)
         from_row, from_column = cells[index, 0], cells[index, 1]
         row, column = from_row + down, from_column + right

@@ -5,7 +5,8 @@ A Fenwick tree of radix 16 on both axes. Along one axis, the cells before x are 
 an addition writes short runs of them, which vectorise.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,8 @@ from ..jit import kernel
 
 inlined = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 """For kernels that only kernels call. Without wrappers for Python they compile in half the time."""
+wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+"""numba compiles a callee afresh for each constant and each narrow integer, unless it is cast by this."""
 
 
 class Counts(NamedTuple):
@@ -39,10 +42,10 @@ def _entries(side: int) -> NDArray:
 @inlined
 def add(counts: Counts, use: int, row: int, column: int) -> None:
     for j in range(counts.column_entries.shape[1]):
-        entry = np.int64(counts.column_entries[column, j])
+        entry = wide(counts.column_entries[column, j])
         left, digit = entry & ~15, np.int32(entry & 15)
         for k in range(counts.row_entries.shape[1]):
-            top = np.int64(counts.row_entries[row, k])
+            top = wide(counts.row_entries[row, k])
             for r in range(top + 1, (top | 15) + 1):
                 run = counts.table[use, r, left:]
                 for c in range(16):

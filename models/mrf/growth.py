@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..jit import kernel
 from ..rng import State, new_state, uniform
-from .counts import Counts, add, count, inlined, new_counts
+from .counts import Counts, add, count, inlined, new_counts, wide
 from .tree import (
     FLOOR,
     LEAST_TOTAL,
@@ -110,7 +110,7 @@ def _add_cells(
         if built == len(city.cells):
             break
         if built >= given:
-            tree = np.int64(0)
+            tree = wide(0)
             while rule.uses[tree] != city.classes[built]:
                 tree += 1
             if not LEAST_TOTAL < total(trees, tree) < MOST_TOTAL:
@@ -133,7 +133,7 @@ def _log_weight(rule: Rule, city: City, counts: Counts, tree: int, row: int, col
     if city.land[row, column] == BESIDE:
         found += rule.edge[tree]
     for use in range(rule.gains.shape[1]):
-        half = np.int64(1)  # a plain 1 would compile `count` a second time
+        half = wide(1)
         for level in range(1, rule.gains.shape[2]):
             if rule.gains[tree, use, level] != 0:
                 found += rule.gains[tree, use, level] * count(counts, use, row, column, half)
@@ -143,7 +143,7 @@ def _log_weight(rule: Rule, city: City, counts: Counts, tree: int, row: int, col
 
 @inlined
 def _build(rule: Rule, city: City, counts: Counts, trees: Trees, index: int) -> None:
-    row, column, use = np.int64(city.cells[index, 0]), np.int64(city.cells[index, 1]), city.classes[index]
+    row, column, use = wide(city.cells[index, 0]), wide(city.cells[index, 1]), city.classes[index]
     rows, columns = city.land.shape
     city.land[row, column] = BARRED
     add(counts, use, row, column)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..jit import kernel
 from ..rng import State, uniform
-from .counts import inlined
+from .counts import inlined, wide
 
 FLOOR = -600.0
 """A cell's factor counts as no less than this. Overstating a bound is safe, and underflow to 0 is not."""
@@ -132,9 +132,7 @@ def update(trees: Trees, tree: int, row: int, column: int, shape: tuple[int, int
 def lower_cell(trees: Trees, tree: int, row: int, column: int, factor: float) -> None:
     set_cell(trees, tree, row, column, factor)
     for level in range(1, len(trees.widths)):
-        _sum_node(
-            trees, tree, level, np.int64(trees.blocks[level, row]), np.int64(trees.blocks[level, column])
-        )
+        _sum_node(trees, tree, level, wide(trees.blocks[level, row]), wide(trees.blocks[level, column]))
 
 
 @inlined

@@ -34,6 +34,11 @@ def test_a_round_builds_each_cell_with_its_probability(rate):
     assert verify.round_p(500, 3.0, rate) > 1e-4
 
 
+def test_that_round_of_rate_7_needs_no_field(monkeypatch):
+    monkeypatch.delattr(Field, "q")
+    assert verify.round_p(200, 3.0, 7.0) > 1e-4
+
+
 def test_single_cells_follow_q_until_the_grid_is_full():
     assert verify.single_p(3, 4.0) > 1e-4
 

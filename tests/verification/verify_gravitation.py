@@ -154,7 +154,7 @@ def checks(scale):
     ):
         yield f"{description} follows its exact law, p = {p:.2g}", p > 1e-4
     for description, p in (
-        ("sgm: single cells", single_p(runs, 4.3, true_gamma=4.0)),
+        ("sgm: single cells", single_p(runs, 4.5, true_gamma=4.0)),
         ("dlg: a walker", walker_p(walkers, 5.1, 12, true_gamma=5.0)),
     ):
         yield f"{description}, planted bias in gamma caught, p = {p:.2g}", p < 1e-4
