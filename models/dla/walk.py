@@ -30,7 +30,7 @@ class LatticeWalkers:
 
     def __init__(self, neighbours: int, sticking: float, generator: np.random.Generator) -> None:
         self.neighbourhood, self.sticking = neighbours, sticking
-        self.batch = max(1, int(500_000 * sticking))
+        self.batch = max(1, int(200_000 * sticking))
         self.state = new_state(generator)
         self.stamps = _stamps(neighbours)
         rules, self.tables = _rules_and_tables()
@@ -77,7 +77,7 @@ def _draw_first_jumps(rules: NDArray, tables: NDArray, state: State) -> None:
 @kernel(_nrt=False)
 def _mark_all(maps: NDArray, levels: NDArray, stamps: NDArray, cells: NDArray) -> None:
     for index in range(len(cells)):
-        mark(maps, levels, stamps, np.int64(cells[index, 0]), np.int64(cells[index, 1]))
+        mark(maps, levels, stamps, int(np.int64(cells[index, 0])), int(np.int64(cells[index, 1])))
 
 
 @kernel(_nrt=False)
@@ -130,7 +130,8 @@ def walk(
                 return row, column
             else:
                 # The lowest two bits played no part in the try to stick.
-                vertical, step = np.int64(bits & np.uint64(1)), np.int64(bits & np.uint64(2)) - 1
+                lowest = int(np.int64(bits & np.uint64(3)))
+                vertical, step = lowest & 1, (lowest & 2) - 1
                 down, right = vertical * step, (1 - vertical) * step
                 free = maps[address(row + down, column + right, rule)] != _BUILT
                 row, column = row + free * down, column + free * right

@@ -42,11 +42,11 @@ def insert(heads: NDArray, links: NDArray, chunks: NDArray, y: float, x: float) 
     top, left = np.int64(_bucket(heads, y - SIGHT)), np.int64(_bucket(heads, x - SIGHT))
     for i in range(top, top + 2):
         for j in range(left, left + 2):
-            head = np.int64(heads[i, j])
+            head = heads[i, j]
             chunk, slot = head >> 3, (head & 7) + 1
             if head == 0 or slot == _SLOTS:
                 links[links[0]] = chunk
-                chunk, slot = np.int64(links[0]), 0
+                chunk, slot = links[0], 0
                 links[0] += 1
                 for empty in range(_SLOTS):
                     chunks[chunk, 0, empty] = chunks[chunk, 1, empty] = _NOWHERE

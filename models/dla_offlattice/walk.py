@@ -97,7 +97,7 @@ def _place_all(
 ) -> None:
     for index in range(len(discs)):
         y, x = discs[index, 0], discs[index, 1]
-        mark(maps, levels, stamps, np.int64(np.floor(y)), np.int64(np.floor(x)))
+        mark(maps, levels, stamps, int(np.floor(y)), int(np.floor(x)))
         insert(heads, links, chunks, y, x)
 
 
@@ -118,7 +118,7 @@ def _add(
 ) -> tuple[int, float]:
     while count < len(discs) and radius < limit:
         y, x = walk(maps, heads, links, chunks, rules, radius, state)
-        mark(maps, levels, stamps, np.int64(np.floor(y)), np.int64(np.floor(x)))
+        mark(maps, levels, stamps, int(np.floor(y)), int(np.floor(x)))
         insert(heads, links, chunks, y, x)
         discs[count, 0], discs[count, 1] = y, x
         count += 1
@@ -144,7 +144,7 @@ def walk(
     y, x = launch * sine, launch * cosine
     rule = rules[rule_at_launch(launch)]
     while True:
-        down, right = np.int64(y * _TICKS), np.int64(x * _TICKS)
+        down, right = int(y * _TICKS), int(x * _TICKS)
         sine, cosine = direction(random_bits(state))  # for what follows, worked out while the walker jumps
         while True:
             row, column = down >> _TICK_BITS, right >> _TICK_BITS
