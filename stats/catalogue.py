@@ -201,6 +201,7 @@ _MEASURES = [
         "Share, mean distance and dimension of each land-use class.",
         by_class=True,
     ),
+    Measure("mask", "masks:mask", (), "Keeps the built cells in the archive, for maps of a whole ensemble."),
 ]
 MEASURES = {measure.name: measure for measure in _MEASURES}
 
@@ -209,7 +210,8 @@ def select_measures(names: Iterable[str] | None) -> tuple[Measure, ...]:
     """Measures by their own name or a column's, or `default` or `all`, in the catalogue's order."""
     groups = {column.name: [measure.name] for measure in _MEASURES for column in measure.columns}
     groups |= {name: [name] for name in MEASURES}
-    groups |= {"default": [measure.name for measure in _MEASURES if measure.default], "all": list(MEASURES)}
+    groups["default"] = [measure.name for measure in _MEASURES if measure.default]
+    groups["all"] = [measure.name for measure in _MEASURES if measure.columns]
     chosen: set[str] = set()
     for name in ["default"] if names is None else [names] if isinstance(names, str) else names:
         if name not in groups:

@@ -41,6 +41,8 @@ class Measurement:
     cluster_sizes: tuple[NDArray, NDArray] | None = None
     """The distinct sizes in rising order, and how many clusters have each."""
     profiles: list[Profile] = field(default_factory=list)
+    packed_mask: bytes | None = None
+    """The built cells themselves, from `masks.pack`."""
 
 
 class Subject:

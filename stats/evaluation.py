@@ -41,6 +41,7 @@ def evaluate(pattern: Pattern, measures: Iterable[Measure], options: Options) ->
             value = part.values.get(name)
             whole.values[name] = column.type(value) if value is not None and math.isfinite(value) else None
         whole.cluster_sizes = part.cluster_sizes or whole.cluster_sizes
+        whole.packed_mask = part.packed_mask or whole.packed_mask
         whole.profiles += [kept for kept in map(_defined_bands, part.profiles) if len(kept.band)]
     return whole
 

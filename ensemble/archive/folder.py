@@ -1,4 +1,4 @@
-"""An archive's files: its format mark and its four logs."""
+"""An archive's files: its format mark and its logs."""
 
 import json
 
@@ -21,7 +21,9 @@ class Folder:
         """Rows for runs that were measured again later, with other measures or snapshots."""
         self.sweeps = Log(self.store, "sweeps")
         self.failures = Log(self.store, "failures")
-        self.logs = [self.runs, self.additions, self.sweeps, self.failures]
+        self.studies = Log(self.store, "studies")
+        """The results of calibrations and forecasts."""
+        self.logs = [self.runs, self.additions, self.sweeps, self.failures, self.studies]
         self.exists()
 
     def exists(self) -> bool:

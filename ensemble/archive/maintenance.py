@@ -13,7 +13,7 @@ from .folder import Folder
 from .index import groups
 from .inputs import INPUTS
 from .log import DamagedFile, Log, Part, open_parquet, retrying, write_parquet
-from .schema import DETAILS, FAILURES, KEYS, SWEEPS, concatenate, unify
+from .schema import DETAILS, FAILURES, KEYS, STUDIES, SWEEPS, concatenate, unify
 from .store import Store
 from .writer import Writer
 
@@ -41,7 +41,7 @@ def verify(folder: Folder) -> list[FileCheck]:
 def set_aside(folder: Folder, name: str) -> None:
     """Move a file into `damaged/`, where no query sees it."""
     store = folder.store
-    schemas = [unify([KEYS, DETAILS]), unify([KEYS, DETAILS]), SWEEPS, FAILURES]
+    schemas = [unify([KEYS, DETAILS]), unify([KEYS, DETAILS]), SWEEPS, FAILURES, STUDIES]
     for log, schema in zip(folder.logs, schemas, strict=True):
         parts = log.parts()
         if parts and parts[-1].name == name:
@@ -75,6 +75,8 @@ def merge(source: Folder, target: Folder) -> None:
             writer.add_sweep_rows(rows)
         for rows in _chunks(source.failures):
             target.failures.commit(partial(_unrecorded_failures, target.failures, rows))
+        for rows in _chunks(source.studies):
+            writer.add_studies(rows)
 
     retrying(copy_all)
     target.tidy()

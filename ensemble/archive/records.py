@@ -130,6 +130,7 @@ def _details(records: list[Record]) -> dict[str, pa.Array]:
             (len(pair[0]) for pair in sizes),
             pa.StructArray.from_arrays(pairs, fields=list(types["cluster_sizes"].value_type)),
         ),
+        "packed_mask": pa.array([record.final.packed_mask for record in records], types["packed_mask"]),
         "snapshots": pa.array([record.snapshots for record in records], types["snapshots"]),
         "profiles": _lists(
             (len(record.final.profiles) for record in records),

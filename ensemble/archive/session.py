@@ -17,7 +17,7 @@ from ...stats.options import Options
 from .folder import Folder
 from .functions import add_functions
 from .log import Log, Part, retrying
-from .schema import DETAILS, FAILURES, KEYS, PROVENANCE, SWEEPS, measure_field, setting_fields, unify
+from .schema import DETAILS, FAILURES, KEYS, PROVENANCE, STUDIES, SWEEPS, measure_field, setting_fields, unify
 from .views import Columns, literal, quote, view_definitions
 
 Bindings = Sequence[Any] | Mapping[str, Any] | None
@@ -76,7 +76,7 @@ class Session:
         stored = [log.schema(files) for log, files in zip(folder.logs, parts, strict=True)]
         runs = _with_standard_columns(unify(stored[:2]))
         self.columns = Columns.of(runs)
-        schemas = [runs, runs, SWEEPS, FAILURES]
+        schemas = [runs, runs, SWEEPS, FAILURES, STUDIES]
         self._pending = {
             f"_{log.folder}_files": self._files_query(log, files, present, schema)
             for log, files, present, schema in zip(folder.logs, parts, stored, schemas, strict=True)

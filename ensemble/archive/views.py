@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from .schema import KEYS, PROVENANCE, role_of
+from .schema import KEYS, PROVENANCE, RESULTS, role_of
 
 SCHEMA_QUERY = """
     SELECT table_name AS view, column_name AS "column", data_type AS type FROM information_schema.columns
@@ -72,6 +72,11 @@ def view_definitions(columns: Columns, has_additions: bool) -> dict[str, str]:
             WHERE r.replicate < p.replicates""",
         "failures": _FAILURES,
         "sweeps": _SWEEPS,
+        "studies": f"SELECT * EXCLUDE ({_list(RESULTS.names)}) FROM _studies_files",
+        **{
+            name: f"SELECT study_id, city, unnest({name}, recursive := true) FROM _studies_files"
+            for name in RESULTS.names
+        },
     }
 
 
@@ -131,7 +136,7 @@ def zipf_pooled(columns: Columns, source: str) -> str:
 
 def _runs_with_additions(columns: Columns) -> str:
     """Measuring is deterministic, so where rows of one run overlap, any of them will do."""
-    merged = [*map(quote, columns.measures), "zipf_terms"]
+    merged = [*map(quote, columns.measures), "zipf_terms", "packed_mask"]
     later = ", ".join(f"any_value({name}) AS {name}" for name in merged)
     replaced = ", ".join(f"coalesce(r.{name}, a.{name}) AS {name}" for name in merged)
     return f"""

@@ -120,6 +120,19 @@ class Writer:
         with self._writing():
             log.commit(unrecorded)
 
+    def add_studies(self, rows: pa.Table) -> None:
+        """Store the studies that are new."""
+        log = self.folder.studies
+
+        def unrecorded(parts: list[Part]) -> pa.Table:
+            batches = (batch for part in parts for batch in log.batches(part, ["study_id"]))
+            known = {study for batch in batches for study in batch["study_id"].to_pylist()}
+            return rows.filter([study not in known for study in rows["study_id"].to_pylist()])
+
+        with self._writing():
+            log.commit(unrecorded)
+            log.compact()
+
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:
         try:

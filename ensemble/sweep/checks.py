@@ -14,6 +14,8 @@ def require_local_memory(sweep: Sweep) -> None:
 def sweep_warnings(sweep: Sweep) -> list[str]:
     found: dict[str, None] = {}
     for point in sweep._points:
+        if point.model.name in sweep._unwarned:
+            continue
         found |= dict.fromkeys(point.parameters.warnings())
         cells = getattr(point.parameters, "cells", None)
         if isinstance(cells, int) and (late := [size for size in point.measuring.snapshots if size > cells]):

@@ -24,6 +24,9 @@ class Sweep:
     A parameter takes one value, a list, or text such as "4:7:0.25". All input is checked here.
     """
 
+    _unwarned: tuple[str, ...] = ()
+    """Models of which a study takes only an early stage, so that warnings about their ends do not apply."""
+
     def __init__(
         self,
         model: str | Model,

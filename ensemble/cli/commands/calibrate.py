@@ -1,0 +1,122 @@
+"""conurb calibrate: which model, with which parameters, grows cities like this one."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .. import map_options as maps
+from .. import options as shared
+from ..output import Format, note, print_rows
+
+if TYPE_CHECKING:
+    from ...studies.calibration import Calibration
+
+_MODELS = ["rank", "model", "probability", "distance", "p_fit", "resembles", "runs", "nearest_run"]
+_POSTERIORS = ["parameter", "median", "low", "high", "prior", "adjusted"]
+
+
+def command(
+    file: Annotated[str, typer.Argument(metavar="MAP", help="A map, as for `conurb measure`.")],
+    priors: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[MODEL.NAME=PRIOR]...",
+            help="Priors of your own: `sgm.gamma=2..4`, `dla.sticking=0.1..1:log`, or one value to fix.",
+        ),
+    ] = None,
+    models: Annotated[
+        list[str] | None,
+        typer.Option("--models", metavar="A,B", help="Default: sgm, dlg, mrf, percolation and dla."),
+    ] = None,
+    samples: Annotated[int, typer.Option("--samples", help="Cities to grow with each model.")] = 1024,
+    coarsen: Annotated[
+        int | None,
+        typer.Option(
+            "--coarsen",
+            metavar="N",
+            help="Cells to a block's side. Default: the fewest that leave 256 a side and 10,000 built.",
+        ),
+    ] = None,
+    at: Annotated[
+        int | None, typer.Option("--at", metavar="YEAR", help="A map of years in this one.")
+    ] = None,
+    outputs: Annotated[
+        list[Path] | None,
+        typer.Option("--output", "-o", metavar="FILE", help=".png, .svg or .pdf. Default: calibration.png."),
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="CITY", help="The city's name. Default: the file's.")
+    ] = None,
+    connectivity: shared.ConnectivityOption = 4,
+    seed: shared.SeedOption = 0,
+    archive: shared.ArchiveOption = shared.DEFAULT_ARCHIVE,
+    workers: shared.WorkersOption = None,
+    scheduler: shared.SchedulerOption = None,
+    format: shared.FormatOption = Format.table,
+    built: maps.BuiltOption = None,
+    centre: maps.CentreOption = None,
+    nodata: maps.NodataOption = None,
+    years: maps.YearsOption = None,
+    band: maps.BandOption = None,
+    layer: maps.LayerOption = None,
+    field: maps.FieldOption = None,
+    crs: maps.CrsOption = None,
+    cell_size: maps.CellSizeOption = None,
+) -> None:
+    """Rank the models for a real city, estimate their parameters, and test whether any resembles it.
+
+    Example: `conurb calibrate landcover.tif --built 20,21`
+    """
+    from ....dashboards.studies.calibration import save_calibration
+    from ...archive.archive import Archive
+    from ...readers.maps.cities import read_series
+    from ...readers.maps.dates import cells_by
+    from ...readers.maps.survey import Reading
+    from ...studies.calibration import calibrate
+    from ...studies.outputs import FIGURES, check_outputs
+    from ...studies.study import Bench
+    from ...sweep.words import parse_assignments
+
+    outputs, given = outputs or [Path("calibration.png")], parse_assignments(priors or ())
+    check_outputs(outputs, FIGURES, [file])
+    bench = Bench(Archive(archive), workers=workers, scheduler=scheduler, notify=note)
+    reading = Reading(built, nodata, years, band, layer, field, crs, cell_size)
+    city = next(read_series([file], reading, centre, note)).pattern
+    try:
+        found = calibrate(
+            bench,
+            name or Path(file).stem + f" {at}" * (at is not None),
+            city if at is None else city.prefix(cells_by(city, at)),
+            models=[part.strip() for word in models or () for part in word.split(",") if part.strip()],
+            priors=given,
+            samples=samples,
+            factor=coarsen,
+            connectivity=4 if connectivity is None else connectivity,
+            seed=seed,
+        )
+    except KeyboardInterrupt:
+        note("Interrupted. The finished runs are stored; the same command resumes.")
+        raise typer.Exit(130) from None
+    _print(found, format)
+    for remark in found.remarks():
+        note(remark)
+    for path in outputs:
+        save_calibration(path, found)
+    note(f"Wrote {', '.join(map(str, outputs))}. Study {found.study_id} is in {archive}.")
+
+
+def _print(found: "Calibration", format: Format) -> None:
+    if format is Format.table:
+        print_rows(found.models, format, _MODELS)
+        if found.posteriors:
+            print("\nPosterior medians and 90% intervals:")
+            print_rows(found.posteriors, format, ["model", *_POSTERIORS])
+        print(flush=True)
+        return
+    rows = [
+        {"study_id": found.study_id} | model | posterior
+        for model in found.models
+        for posterior in [row for row in found.posteriors if row["model"] == model["model"]] or [{}]
+    ]
+    print_rows(rows, format, [*_MODELS, *_POSTERIORS, "study_id"])

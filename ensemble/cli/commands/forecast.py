@@ -1,0 +1,135 @@
+"""conurb forecast: where a real city may grow."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .. import map_options as maps
+from .. import options as shared
+from ..output import Format, note, print_rows
+
+if TYPE_CHECKING:
+    from ...studies.forecasting import Forecast
+
+_SKILL = ["period", "predictor", "figure_of_merit", "auc", "brier", "hits", "misses", "false_alarms", "runs"]
+
+
+def command(
+    file: Annotated[
+        str, typer.Argument(metavar="MAP", help="The city at the start, as for `conurb measure`.")
+    ],
+    words: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[MODEL] [NAME=VALUE]...",
+            help="sgm (the default), dlg, mrf or percolation, and parameters such as `gamma=3`, "
+            "`gamma=2:5:0.5` or `excluded=water.tif:1`.",
+        ),
+    ] = None,
+    growth: Annotated[
+        str | None,
+        typer.Option(
+            "--growth", metavar="N|N%", help="New cells. Default with --later: as many as were built."
+        ),
+    ] = None,
+    at: Annotated[
+        int | None, typer.Option("--at", metavar="YEAR", help="Start a map of years from this one.")
+    ] = None,
+    later: Annotated[
+        str | None, typer.Option("--later", metavar="YEAR|MAP", help="Score the forecast against this.")
+    ] = None,
+    earlier: Annotated[
+        str | None,
+        typer.Option("--earlier", metavar="YEAR|MAP", help="Choose the parameters by the growth since this."),
+    ] = None,
+    replicates: Annotated[int, typer.Option("--replicates", help="Runs at each parameter point.")] = 100,
+    trials: Annotated[int, typer.Option("--trials", help="Runs of each candidate, with --earlier.")] = 10,
+    outputs: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help=".tif, or a figure as .png, .svg or .pdf; may be repeated. Default: forecast.tif.",
+        ),
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="CITY", help="The city's name. Default: the file's.")
+    ] = None,
+    seed: shared.SeedOption = 0,
+    archive: shared.ArchiveOption = shared.DEFAULT_ARCHIVE,
+    workers: shared.WorkersOption = None,
+    scheduler: shared.SchedulerOption = None,
+    format: shared.FormatOption = Format.table,
+    built: maps.BuiltOption = None,
+    centre: maps.CentreOption = None,
+    nodata: maps.NodataOption = None,
+    years: maps.YearsOption = None,
+    band: maps.BandOption = None,
+    layer: maps.LayerOption = None,
+    field: maps.FieldOption = None,
+    crs: maps.CrsOption = None,
+    cell_size: maps.CellSizeOption = None,
+) -> None:
+    """Grow a real city on, and map each cell's probability of being built.
+
+    Example: `conurb forecast city.tif sgm gamma=3 excluded=water.tif:1 --growth 20% -o probability.tif`
+    """
+    from ...archive.archive import Archive
+    from ...export import write_geotiff
+    from ...readers.maps import split_layer_spec
+    from ...readers.maps.survey import Reading
+    from ...studies.dates import read_dates
+    from ...studies.forecasting import forecast
+    from ...studies.outputs import FIGURES, GRIDS, check_outputs
+    from ...studies.study import Bench
+    from ...sweep.words import parse_assignments
+
+    words, outputs = words or [], outputs or [Path("forecast.tif")]
+    model, *words = words if words and "=" not in words[0] else ["sgm", *words]
+    given = parse_assignments(words)
+    inputs = [file, earlier or "", later or "", *(split_layer_spec(text)[0] for text in given.values())]
+    check_outputs(outputs, GRIDS + FIGURES, inputs)
+    bench = Bench(Archive(archive), workers=workers, scheduler=scheduler, notify=note)
+    reading = Reading(built, nodata, years, band, layer, field, crs, cell_size)
+    before, city, after = read_dates(file, reading, centre, at, earlier, later, note)
+    name = name or Path(file).stem + f" {at}" * (at is not None)
+    try:
+        found = forecast(
+            bench,
+            name,
+            city,
+            model,
+            given,
+            growth=growth,
+            earlier=before,
+            later=after,
+            replicates=replicates,
+            trials=trials,
+            seed=seed,
+        )
+    except KeyboardInterrupt:
+        note("Interrupted. The finished runs are stored; the same command resumes.")
+        raise typer.Exit(130) from None
+    _print(found, format)
+    for path in outputs:
+        if path.suffix.lower() in GRIDS:
+            write_geotiff(path, found.probability, city.georeference, nodata=float("nan"))
+        else:
+            from ....dashboards.studies.forecast import save_forecast
+
+            save_forecast(path, name, found)
+    note(f"Wrote {', '.join(map(str, outputs))}. Study {found.study_id} is in {archive}.")
+
+
+def _print(found: "Forecast", format: Format) -> None:
+    if found.skill:
+        columns = _SKILL if format is Format.table else [*_SKILL, "study_id"]
+        print_rows([row | {"study_id": found.study_id} for row in found.skill], format, columns)
+        return
+    chances = found.probability[found.period.open]
+    row = {"predictor": found.predictor, "runs": found.runs, "built": len(found.period.start)}
+    row |= {"new_cells": found.new_cells, "open_cells": len(chances)}
+    row |= {"likely_cells": int((chances >= 0.5).sum()), "study_id": found.study_id}
+    print_rows([row], format)

@@ -1,0 +1,1 @@
+"""Approximate Bayesian computation: which simulated cities lie nearest to a real one."""
