@@ -14,7 +14,6 @@ import panel as pn
 import param
 from panel.custom import JSComponent
 
-from ..ensemble.archive import Archive
 from ..models.errors import ConurbError
 from .control import Control
 from .data import Data
@@ -34,7 +33,8 @@ class Cards(JSComponent):
     """The page's cards. It also reports clicks on links and buttons, and keeps the address."""
 
     cards = param.List()
-    address = param.String()
+    place = param.Dict()
+    """The page's address, and whether it is a new step in the browser's history."""
     busy = param.Boolean(default=True)
     problem = param.String()
 
@@ -42,9 +42,7 @@ class Cards(JSComponent):
     _stylesheets = [_STYLE]  # noqa: RUF012
 
 
-def page_factory(archive: Archive, control: Control | None, workers: ThreadPoolExecutor) -> Callable[[], Any]:
-    data = Data(archive)
-
+def page_factory(data: Data, control: Control | None, workers: ThreadPoolExecutor) -> Callable[[], Any]:
     def page() -> Any:
         return Visit(data, control, workers).layout
 
@@ -80,12 +78,15 @@ class Visit:
             styles={"background": _BACKGROUND, "min-height": "100vh"},
         )
         self._show_bar("")
-        pn.state.onload(lambda: pn.state.add_periodic_callback(self._follow, POLL_SECONDS * 1000))
+        pn.state.onload(self._start_following)
+
+    def _start_following(self) -> None:
+        pn.state.add_periodic_callback(self._follow, POLL_SECONDS * 1000)  # type: ignore[arg-type]
 
     async def _off_loop(self, function: Callable[..., Result], *arguments: Any) -> Result:
         return await asyncio.get_running_loop().run_in_executor(self._workers, function, *arguments)
 
-    async def _go(self, asked: State, *, visitor: bool = True) -> None:
+    async def _go(self, asked: State, *, visitor: bool = True, step: bool = True) -> None:
         """Show the page for a state. A later call overtakes an earlier one."""
         self._turn += 1
         turn, self._asked = self._turn, asked
@@ -101,24 +102,28 @@ class Visit:
                     break
                 # Following a sweep may take a quarter of the time, however large the archive.
                 self._seen, self._quiet_until = seen, time.monotonic() + 3 * (time.monotonic() - start)
-                self._show(page)
+                self._show(page, step and visitor)
+                asked, step = self._asked, False
                 if page.more is None:
                     break
                 await self._off_loop(page.more)
         finally:
             self._drawing -= 1
 
-    def _show(self, page: Page) -> None:
+    def _show(self, page: Page, step: bool) -> None:
         self._page = page
         view = page.state["view"]
+        if "point" in page.state:  # the default point may change as runs arrive
+            self._asked = page.state
         self._left[view] = {} if view == "cities" and "run" in page.state else self._asked
         with pn.io.hold():
             self._show_bar(view)
             self._fields.show(page.fields)
             self._form.show(page.form)
             self._button.param.update(label=page.button, visible=bool(page.form))
+            place = {"address": address(**page.state), "step": step, "turn": self._turn}
             cards = [str(card.html) for card in page.cards]
-            self._cards.param.update(cards=cards, address=address(**page.state), busy=False)
+            self._cards.param.update(cards=cards, place=place, busy=False)
 
     def _show_bar(self, view: str) -> None:
         tabs = [
@@ -147,12 +152,12 @@ class Visit:
             return any(key == word or (word.endswith(".") and key.startswith(word)) for word in stale)
 
         # A page still being built must not undo the visitor's last change.
-        state = {**self._page.state, **self._asked} if self._drawing else self._page.state
+        state = self._asked if self._cards.busy else self._page.state
         await self._go({key: kept for key, kept in state.items() if not is_stale(key)} | {name: value})
 
-    async def _press(self, _: Any, typed: State | None = None) -> None:
+    async def _press(self, _: Any = None) -> None:
         if self._page.submit is not None:
-            state = await self._attempt(self._page.submit, {**self._form.values(), **(typed or {})})
+            state = await self._attempt(self._page.submit, self._form.values())
             if state is not None:
                 await self._go(state)
 
@@ -162,17 +167,17 @@ class Visit:
     async def _answer(self, message: dict[str, str]) -> None:
         if "go" in message:
             asked = dict(parse_qsl(message["go"].removeprefix("?"), keep_blank_values=True))
-            await self._go(self._state_of_tab(asked["view"]) if message.get("tab") else asked)
+            asked = dict(self._state_of_tab(asked["view"])) if message.get("tab") else asked
+            await self._go(asked, step=not message.get("arrived"))
         elif "run" in message:
-            await self._press(None, {"q": message["run"]})
-        elif action := self._page.actions.get(message.get("act", "")):
-            await self._attempt(action)
+            self._form.type("q", message["run"])
+            await self._press()
+        elif "act" in message:
+            await self._attempt(self._page.actions.get(message["act"], lambda: None))
             await self._go(self._asked, visitor=False)
-        elif card := next((c for c in self._page.cards if c.save and c.name == message.get("save")), None):
-            content = await self._attempt(card.save, message["format"])  # type: ignore[arg-type]
-            if content is not None:
-                name = f"{card.name}.{message['format']}"
-                self._cards._send_msg({"name": name, "content": base64.b64encode(content).decode()})
+        elif content := await self._attempt(self._page.file, message["save"], message["format"]):
+            name = f"{message['save']}.{message['format']}"
+            self._cards._send_msg({"name": name, "content": base64.b64encode(content).decode()})
 
     def _state_of_tab(self, view: str) -> State:
         """As the visitor left it, but at the point they are now looking at."""

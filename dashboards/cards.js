@@ -5,7 +5,6 @@ export function render({ model }) {
   root.innerHTML = '<div class="working"></div><p class="problem" role="alert"></p><main></main>'
   const [, problem, main] = root.children
   let shown = []
-  let arriving = true // the visitor is at this address already, so the next one takes its place in history
 
   function showCards() {
     model.cards.forEach((html, index) => {
@@ -30,9 +29,11 @@ export function render({ model }) {
   function showState() {
     root.className = model.busy ? "busy" : "ready"
     problem.textContent = model.problem
-    if (model.busy || !model.address) return
-    if (model.address !== location.search) history[arriving ? "replaceState" : "pushState"](null, "", model.address)
-    arriving = true
+  }
+
+  function showPlace() {
+    const { address, step } = model.place
+    if (address !== location.search) history[step ? "pushState" : "replaceState"](null, "", address)
   }
 
   function send(message) {
@@ -41,8 +42,7 @@ export function render({ model }) {
   }
 
   function arrive() {
-    arriving = true
-    send({ go: location.search })
+    send({ go: location.search, arrived: true })
   }
 
   function click(event) {
@@ -53,8 +53,7 @@ export function render({ model }) {
     if (save) send({ save, format })
     else if (act) confirm(question) && send({ act })
     else {
-      arriving = false
-      send({ go: target.getAttribute("href"), tab })
+      send({ go: target.getAttribute("href"), tab: Boolean(tab) })
       scrollTo(0, 0)
     }
   }
@@ -63,18 +62,14 @@ export function render({ model }) {
     const box = event.composedPath()[0]
     if (event.key === "Enter" && (event.ctrlKey || event.metaKey) && box.matches("textarea")) {
       event.preventDefault()
-      arriving = false
       send({ run: box.value })
     }
   }
 
   model.on("cards", showCards)
-  model.on("address", showState)
+  model.on("place", showPlace)
   model.on("problem", showState)
-  model.on("busy", () => {
-    if (model.busy && root.className === "ready") arriving = false // a control was changed
-    showState()
-  })
+  model.on("busy", showState)
   model.on("msg:custom", async ({ name, content }) => {
     const file = await (await fetch(`data:application/octet-stream;base64,${content}`)).blob()
     const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: name })

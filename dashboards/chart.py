@@ -58,7 +58,8 @@ class Chart:
     """They are values of y, or of x in a chart of bars."""
     window: tuple[float, float] | None = None
     """The stretch of x that a fit uses."""
-    shade_label: str = ""
+    shade: Axis | None = None
+    """The colour bar."""
     legend_title: str = ""
     legend: str = "best"
     """A Matplotlib location, or 'outside'."""

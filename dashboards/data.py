@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from ..ensemble.archive import Archive
 from ..ensemble.archive.names import OBSERVED
 from ..ensemble.archive.views import literal, quote
+from ..models.model import Model
 from ..models.pattern import Pattern
 from .wording import POOLED, settings_text
 
@@ -60,8 +61,10 @@ class Memory:
 class Data:
     """Shared by all visitors. Callers must not change what it returns."""
 
-    def __init__(self, archive: Archive) -> None:
+    def __init__(self, archive: Archive, models: Iterable[Model] = ()) -> None:
         self.archive = archive
+        self._models = {model.name: model for model in models}
+        """Those that are not installed, to regrow their runs."""
         self._patterns = Memory(3)
         self.thumbnails = Memory(500)
         self.pictures = Memory(300)
@@ -111,11 +114,22 @@ class Data:
             found[at:at] = POOLED
         return found
 
+    def moments(self, point: Point, measure: str) -> Row:
+        column = quote(measure)
+        return self.rows(
+            f"SELECT {interval_sql(measure)}, min({column}) AS least, max({column}) AS most "
+            f"FROM runs WHERE point_id = {literal(point.id)}"
+        )[0]
+
     def run(self, run_id: str) -> Row:
         return self._answers.get(("run", run_id), lambda: self.archive.find_run(run_id))
 
     def pattern(self, run_id: str) -> Pattern:
-        return self._patterns.get(run_id, lambda: self.archive.regrow(run_id))
+        return self._patterns.get(run_id, lambda: self.regrow(run_id))
+
+    def regrow(self, run_id: str) -> Pattern:
+        model = self._models.get(self.run(run_id)["model"]) if self._models else None
+        return self.archive.regrow(run_id, model)
 
     def _read_points(self) -> list[Point]:
         names = [*self.archive.columns.parameters, "options", "model_version"]
@@ -133,14 +147,24 @@ def varying(points: Sequence[Point]) -> dict[str, list[Any]]:
     A model that lacks a setting does not differ in it, nor do models by their versions.
     """
     found = {}
-    models = {point.model for point in points}
     for name in dict.fromkeys(name for point in points for name in point.settings):
-        pairs = {(point.model, point.settings.get(name)) for point in points}
-        having = {model for model, value in pairs if value is not None}
-        values = {value for model, value in pairs if model in having}
-        if len(values) > 1 and (name != "model_version" or len(pairs) > len(models)):
-            found[name] = sorted(values, key=lambda value: (value is None, value != "{}", value))
+        if len(values := values_of(points, name)) > 1:
+            found[name] = values
+    if len({(p.model, p.settings["model_version"]) for p in points}) == len({p.model for p in points}):
+        found.pop("model_version", None)
     return found
+
+
+def values_of(points: Sequence[Point], name: str) -> list[Any]:
+    """A setting's values among the models that have it."""
+    having = {point.model for point in points if name in point.settings}
+    values = {point.settings.get(name) for point in points if point.model in having}
+    return sorted(values, key=in_order)
+
+
+def in_order(value: Any) -> tuple[bool, bool, Any]:
+    """A key for a setting's values: the default options come first, and unset last."""
+    return value is None, value != "{}", value
 
 
 def sql_value(value: Any) -> str:

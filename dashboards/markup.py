@@ -35,7 +35,7 @@ def tag(element: str, /, *children: Any, **attributes: Any) -> Html:
 
 
 def address(view: str, **state: Any) -> str:
-    return "?" + urlencode({"view": view} | {name: v for name, v in state.items() if v is not None})
+    return "?" + urlencode({"view": view} | {name: v for name, v in state.items() if v is not None}, safe="*")
 
 
 def link(text: Any, view: str, /, **state: Any) -> Html:

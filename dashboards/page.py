@@ -44,7 +44,8 @@ class Card:
     name: str = ""
     """Names its files."""
     save: Callable[[str], bytes] | None = None
-    """Its file in a format."""
+    """Its file in one of the `formats`."""
+    formats: Sequence[str] = ()
     drawing: Drawing | None = None
     sql: str = ""
 
@@ -87,6 +88,7 @@ class Page:
 
     def add(self, title: str, *content: Any, span: int = 12, tools: Any = None, **card: Any) -> None:
         """A card `span` twelfths of the page wide."""
+        tools = tools or [_save_button(card["name"], format) for format in card.get("formats", ())]
         header = tag("header", tag("h2", title), tag("span", tools, class_="tools")) if title else None
         self.cards.append(Card(tag("section", header, *content, class_=f"card span{span}"), **card))
 
@@ -120,18 +122,25 @@ class Page:
             width=round(size[0] * 96),
             height=round(size[1] * 96),
         )
+        hint = " Click a point for its cities." if any(" href=" in spot for spot in spots[:1]) else None
         self.add(
             title,
             tag("div", image, spots, class_="figure"),
-            tag("p", caption, class_="caption"),
+            tag("p", caption.replace(" = ", "\xa0=\xa0"), tag("span", hint, class_="live"), class_="caption"),
             sql_details(sql),
             span=span,
-            tools=save_buttons(name, "png", "svg", "pdf"),
+            formats=("png", "svg", "pdf"),
             name=name,
             save=lambda format: render(drawing, size, format, f"{title}. {caption}\n\n{sql}")[0],
             drawing=drawing,
             sql=sql,
         )
+
+    def file(self, name: str, format: str) -> bytes:
+        for card in self.cards:
+            if card.save and card.name == name and format in card.formats:
+                return card.save(format)
+        raise InputError("The page has changed, and no longer offers that file.")
 
     def sweep(self, prefix: str) -> str:
         """The id of the sweep that an address names."""
@@ -141,18 +150,9 @@ class Page:
         return found[0]["sweep_id"]
 
 
-def save_buttons(name: str, *formats: str) -> list[Html]:
-    labels = {"parquet": "Parquet"}
-    return [
-        tag(
-            "button",
-            labels.get(kind, kind.upper()),
-            data_save=name,
-            data_format=kind,
-            title=f"Save as .{kind}",
-        )
-        for kind in formats
-    ]
+def _save_button(name: str, format: str) -> Html:
+    label = "Parquet" if format == "parquet" else format.upper()
+    return tag("button", label, data_save=name, data_format=format, title=f"Save as .{format}")
 
 
 def sql_details(sql: str) -> Html:

@@ -13,7 +13,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from .chart import Axis, Chart, HeatMap, Mark, Numbers, Series
@@ -90,11 +90,9 @@ def render(
         figure.set_layout_engine(None)
         file = io.BytesIO()
         described = "".join(c for c in description if c.isprintable() or c == "\n")
-        metadata = {"pdf": {"Subject": described, "CreationDate": None}, "svg": {"Date": None}}.get(
-            format, {}
-        )
-        if format != "pdf" and described:
-            metadata["Description"] = described
+        metadata: dict[str, Any] = {"Subject" if format == "pdf" else "Description": described}
+        if format != "png":  # without a date, the same figure is the same file
+            metadata["CreationDate" if format == "pdf" else "Date"] = None
         figure.savefig(file, format=format, dpi=dpi, metadata=metadata, facecolor="white")
         return file.getvalue(), _spots(axes, placed)
 
@@ -119,11 +117,12 @@ def _floats(values: Numbers) -> np.ndarray:
 def _draw_chart(axes: Axes, chart: Chart) -> Placed:
     axes.set(xscale="log" if chart.x.log else "linear", yscale="log" if chart.y.log else "linear")
     shades = _floats([shade for series in chart.series for shade in series.shades])
-    scale = ScalarMappable(Normalize(shades.min(), shades.max()), _SHADES) if len(shades) else None
+    norm = LogNorm if chart.shade and chart.shade.log else Normalize
+    scale = ScalarMappable(norm(shades.min(), shades.max()), _SHADES) if len(shades) else None
     crowded = sum(len(series.x) for series in chart.series) > CROWD
     entries = [(_draw_series(axes, series, scale, crowded), series.label) for series in chart.series]
     if chart.window:
-        entries.append((axes.axvspan(*chart.window, color="#f0e9d8", linewidth=0, zorder=0), "Fit window"))
+        entries.append((axes.axvspan(*chart.window, color="#f6f1e4", linewidth=0, zorder=0), "Fit window"))
     has_bars = any(series.style == "bars" for series in chart.series)
     for index, rule in enumerate(rule for rule in chart.rules if not rule.observed):
         line = axes.axvline if has_bars else axes.axhline
@@ -142,8 +141,8 @@ def _draw_chart(axes: Axes, chart: Chart) -> Placed:
         axes.set_xlim(-0.6, len(chart.x.categories) - 0.4)
     if has_bars:
         axes.yaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
-    if scale:
-        _colour_bar(axes, scale, chart.shade_label)
+    if scale and chart.shade:
+        _colour_bar(axes, scale, chart.shade)
     _legend(axes, chart, [(handle, label) for handle, label in entries if label], beside=scale is None)
     return [
         (mark, x, y, 0)
@@ -167,7 +166,7 @@ def _draw_series(axes: Axes, series: Series, scale: ScalarMappable | None, crowd
             x, y, color=colour, linewidth=1, linestyle=_DASHES[0 if series.colour else 2], zorder=4
         )[0]
     if series.style == "crosses":
-        return axes.plot(x, y, "x", color=colour, markersize=4.5, markeredgewidth=1)[0]
+        return axes.plot(x, y, "x", color=colour, markersize=4.5, markeredgewidth=1.1, zorder=5)[0]
     if series.style == "points":
         size = 28 if len(x) <= 40 else 20 if len(x) <= 400 else 7
         inks = {"c": colour} if series.shades else {"color": colour}
@@ -181,7 +180,9 @@ def _draw_series(axes: Axes, series: Series, scale: ScalarMappable | None, crowd
         if series.style == "line":  # a band cannot show the interval of a point without neighbours
             axes.vlines(x, low, high, colors=[colour], linewidth=0.7, alpha=0.6)
     marked = series.style == "line" or len(x) == 1
-    style = {"marker": marker, "markersize": 3 if crowded else 4.5, "markeredgewidth": 0} if marked else {}
+    style: Any = (
+        {"marker": marker, "markersize": 3 if crowded else 4.5, "markeredgewidth": 0} if marked else {}
+    )
     return axes.plot(x, y, color=colour, linewidth=1.4, zorder=3, **style)[0]
 
 
@@ -193,7 +194,8 @@ def _legend(axes: Axes, chart: Chart, entries: list[tuple[Any, str]], beside: bo
     handles, labels = zip(*entries, strict=True)
     options: dict[str, Any] = {"title": chart.legend_title, "alignment": "left", "handlelength": 2.2}
     if chart.legend != "outside":
-        options |= {"frameon": True, "framealpha": 0.85, "edgecolor": "none", "loc": chart.legend}
+        # Only a rule runs the length of the axes, and so needs hiding behind the legend.
+        options |= {"frameon": bool(chart.rules), "framealpha": 0.9, "edgecolor": "none", "loc": chart.legend}
     elif beside:
         options |= {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0, "labelspacing": 0.7}
     else:
@@ -215,7 +217,7 @@ def _label_axis(side: Any, axis: Axis) -> None:
     low, high = side.get_view_interval()
     if axis.log:
         decades = math.log10(high / low)
-        if decades < 0.7:
+        if decades < 1:
             side.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
         else:
             side.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 2.3 else (1,), numticks=9))
@@ -227,15 +229,16 @@ def _label_axis(side: Any, axis: Axis) -> None:
     if axis.ticks:
         side.set_ticks(axis.ticks, [number(tick, 6) for tick in axis.ticks])
     elif not axis.log:
-        side.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+        side.set_major_locator(ticker.MaxNLocator(8 if side.axis_name == "y" else 6, steps=[1, 2, 5, 10]))
 
 
 def _power(value: float) -> str:
     return "10" + str(round(math.log10(value))).translate(_SUPERSCRIPTS)
 
 
-def _colour_bar(axes: Axes, scale: ScalarMappable, label: str) -> None:
-    bar = axes.figure.colorbar(scale, ax=axes, label=label, aspect=28, pad=0.02)
+def _colour_bar(axes: Axes, scale: ScalarMappable, axis: Axis) -> None:
+    bar = axes.figure.colorbar(scale, ax=axes, aspect=28, pad=0.02)
+    _label_axis(bar.ax.yaxis, axis)
     bar.ax.spines["outline"].set_visible(False)
     bar.ax.tick_params(length=2)
 
@@ -251,11 +254,11 @@ def _draw_heat_map(axes: Axes, heat: HeatMap) -> Placed:
     spread = np.nanmax(grid) - np.nanmin(grid)
     decimals = min(6, max(0, 2 - math.floor(math.log10(5 * spread)))) if spread else 2
     for column, row, value, _ in heat.cells if small else ():
-        ink = "white" if mesh.norm(value) < 0.6 else _INK
+        ink = "white" if value - np.nanmin(grid) <= 0.6 * spread else _INK
         axes.text(column, row, f"{value:,.{decimals}f}", ha="center", va="center", fontsize=7.5, color=ink)
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0)
     _label_axis(axes.xaxis, heat.x)
     _label_axis(axes.yaxis, heat.y)
-    _colour_bar(axes, mesh, heat.label)
+    _colour_bar(axes, mesh, Axis(heat.label))
     return [(mark, column, row, 1) for column, row, _, mark in heat.cells]

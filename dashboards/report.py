@@ -2,14 +2,18 @@
 
 import datetime
 import re
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
 from ..ensemble.archive import Archive
+from ..models.model import Model
 from .data import Data
 from .markup import Html, joined, tag
 from .page import Page, State
 from .views import VIEWS, overview
+from .views.common import typical_point
+from .views.selection import observed_points
 from .wording import counted
 
 MOST_SWEEPS = 10
@@ -19,9 +23,11 @@ _POLICY = "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; s
 _LINK = re.compile(r' href="\?[^"]*"')
 
 
-def report_html(archive: Archive, sweep: str | None = None, *, cities: bool = True) -> str:
+def report_html(
+    archive: Archive, sweep: str | None = None, *, cities: bool = True, models: Iterable[Model] = ()
+) -> str:
     """The overview, then a part for each of the latest sweeps, or for the one of that name or id."""
-    data = Data(archive)
+    data = Data(archive, models)
     data.refresh()
     sweeps = [row for row in data.sweep_names() if data.points(row["sweep_id"])]
     asked: dict[str, str] = {"view": "overview"}
@@ -31,6 +37,8 @@ def report_html(archive: Archive, sweep: str | None = None, *, cities: bool = Tr
     first = Page(data, asked)
     overview.fill(first, headline=not sweeps)
     sections = [("Overview", [_unlinked(card.html) for card in first.cards])]
+    if cities and (observed := observed_points(data)):
+        sections[0][1].extend(_cards(data, {"view": "cities", "point": observed[0].id}))
     for row in sweeps[:MOST_SWEEPS]:
         sections.append((row["name"], _sweep_cards(data, row["sweep_id"], cities)))
     if len(sweeps) > MOST_SWEEPS:
@@ -64,7 +72,7 @@ def report_html(archive: Archive, sweep: str | None = None, *, cities: bool = Tr
 
 
 def _sweep_cards(data: Data, sweep: str, cities: bool) -> list[Html]:
-    """Its headline, its heat map if it has one, and the fullest point of each model in depth."""
+    """Its headline, its heat map if it has one, and a typical point of each model in depth."""
     page = Page(data, {})
     overview.add_headline(page, sweep)
     cards = [_unlinked(card.html) for card in page.cards]
@@ -72,11 +80,12 @@ def _sweep_cards(data: Data, sweep: str, cities: bool) -> list[Html]:
     for model in data.models(sweep):
         own = [point for point in points if point.model == model]
         if len(own) > 1:
-            cards += _cards(data, {"view": "parameters", "sweep": sweep, "model": model})[:2]
-        point = max(reversed(own), key=lambda point: point.runs)
+            asked = {"view": "parameters", "sweep": sweep, "model": model}
+            cards += _cards(data, asked)
+        point = typical_point(own)
         cards += _cards(data, {"view": "distributions", "point": point.id})
         if cities:
-            cards += _cards(data, {"view": "cities", "point": point.id})[1:]
+            cards += _cards(data, {"view": "cities", "point": point.id})[1:2]
     return list(dict.fromkeys(cards))
 
 

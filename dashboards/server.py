@@ -4,12 +4,13 @@ import asyncio
 import errno
 import logging
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from ..ensemble.archive import Archive
 from ..models.errors import InputError
+from ..models.model import Model
 from .access import Gate, is_loopback
 from .control import Control
 
@@ -55,12 +56,13 @@ def start_server(
     control: Control | None = None,
     routes: Sequence[Any] = (),
     ssl_options: Any = None,
+    models: Iterable[Model] = (),
 ) -> RunningServer:
     """Start serving, and return once the port is open. Port 0 takes a free one.
 
     With a `token`, everything but /health needs it. `routes` are Tornado's (pattern, handler[, arguments]);
     they are reached only with the header `Authorization: Bearer TOKEN`, and must not block the event loop.
-    `ssl_options`, an SSLContext, serves HTTPS.
+    `ssl_options`, an SSLContext, serves HTTPS. `models` that are not installed can then be regrown.
     """
     if token is not None and (token != token.strip() or not token):
         raise InputError("The token must not be empty, nor start or end with a space.")
@@ -69,6 +71,7 @@ def start_server(
     if token is None and (control is not None or not is_loopback(host)):
         raise InputError("A dashboard that other machines can reach, or that launches sweeps, needs a token.")
     from .app import page_factory
+    from .data import Data
 
     workers = ThreadPoolExecutor(_WORKERS, "dashboard")
     started: Future[RunningServer] = Future()
@@ -76,7 +79,7 @@ def start_server(
     async def serve() -> None:
         try:
             server, bound = _listen(
-                page_factory(archive, control, workers), host, port, token, routes, ssl_options
+                page_factory(Data(archive, models), control, workers), host, port, token, routes, ssl_options
             )
         except BaseException as error:
             started.set_exception(error)

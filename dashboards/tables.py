@@ -14,10 +14,11 @@ from ..models.errors import InputError
 
 def table_file(rows: pa.Table | list[dict[str, Any]], format: str) -> bytes:
     table = pa.Table.from_pylist(rows) if isinstance(rows, list) else rows
+    table = table.rename_columns(_distinct(table.column_names))
     if format == "parquet":
         file = io.BytesIO()
         try:
-            pq.write_table(table.rename_columns(_distinct(table.column_names)), file, compression="zstd")
+            pq.write_table(table, file, compression="zstd")
         except pa.ArrowNotImplementedError as error:
             raise InputError(
                 f"Parquet cannot hold one of these columns; cast it to VARCHAR. {error}"

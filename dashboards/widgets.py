@@ -30,9 +30,10 @@ class Controls:
     def show(self, fields: Sequence[Field]) -> None:
         before, self._shown = self._shown, {}
         for field in fields:
+            widget: Any
             old, widget = before.get(field.name, (None, None))
             # A widget is kept only if it already shows the field, so that no change of ours looks like the visitor's.
-            untouched = self._on_change is None and old == field
+            untouched = field.kind == "text" and old == field
             if not (untouched or (old and replace(old, value=_text(widget.value)) == field)):
                 widget = self._widget(field)
             self._shown[field.name] = field, widget
@@ -43,6 +44,11 @@ class Controls:
     def values(self) -> dict[str, str]:
         return {name: widget.value for name, (_, widget) in self._shown.items()}
 
+    def type(self, name: str, text: str) -> None:
+        """Take text that the browser sends only when its box loses the focus."""
+        if name in self._shown:
+            self._shown[name][1].value = text
+
     def _widget(self, field: Field) -> Any:
         common: dict[str, Any] = {"label": field.label, "stylesheets": [_STYLE], "margin": (10, 6, 0, 6)}
         common["css_classes"] = ["field-" + field.name.replace(".", "-")]
@@ -51,7 +57,10 @@ class Controls:
             options = _by_label(field.options)
             widget = pn.widgets.Select(options=options, value=field.value, width=field.width, **common)
         elif field.kind == "toggle":
-            widget = pn.widgets.Checkbox(value=field.value == "1", **common | {"margin": (10, 6, 7, 8)})
+            # A group of one, because a plain Checkbox ignores clicks on its label.
+            ticked = ["1"] * (field.value == "1")
+            common["margin"] = (10, 6, 7, 8)
+            widget = pn.widgets.CheckBoxGroup(options={field.label: "1"}, value=ticked, **common)
         elif field.kind == "slider":
             start, end = (int(value) for value, _ in field.options)
             widget = pn.widgets.IntSlider(
@@ -75,7 +84,7 @@ class Controls:
 
 
 def _text(value: Any) -> str:
-    return str(int(value)) if isinstance(value, bool) else str(value)
+    return str(len(value)) if isinstance(value, list) else str(value)
 
 
 def _by_label(options: Sequence[tuple[str, str]]) -> dict[str, str]:

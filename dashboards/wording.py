@@ -57,7 +57,12 @@ def _is_json(text: str) -> bool:
 
 
 def settings_text(values: Mapping[str, Any], digits: int = 6) -> str:
-    return ", ".join(f"{symbol(name)} = {value_text(value, digits)}" for name, value in values.items())
+    def text(name: str, value: str) -> str:
+        if name == "options":  # they bring their own names
+            return "default options" if value == "default" else value
+        return f"{symbol(name)} = {value}"
+
+    return ", ".join(text(name, value_text(value, digits)) for name, value in values.items())
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -72,7 +77,7 @@ def estimate(mean: float | None, low: float | None, high: float | None) -> tuple
     if mean is None or low is None or high is None or high - low <= 1e-9 * abs(mean):
         return number(mean), ""
     decimals = max(0, 1 - math.floor(math.log10((high - low) / 2)))
-    middle, first, last = (f"{value:,.{decimals}f}".replace("-", "−") for value in (mean, low, high))
+    middle, first, last = (f"{value:z,.{decimals}f}".replace("-", "−") for value in (mean, low, high))
     return middle, f"({first}, {last})"
 
 

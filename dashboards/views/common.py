@@ -1,7 +1,11 @@
 """Pieces that several views use."""
 
+from typing import Any
+
 from ...ensemble.archive.names import OBSERVED
 from ...models.errors import InputError
+from ...models.registry import builtin_models
+from ..chart import Numbers, Series
 from ..data import Point, Row, varying
 from ..markup import Html, joined, link, tag
 from ..page import Page
@@ -29,6 +33,11 @@ def _first_command(page: Page) -> Html:
     return tag("code", f"conurb run dla cells=10000 --replicates 200 --archive {page.data.archive.location}")
 
 
+def estimate_series(label: str, x: Numbers, rows: list[Row], **style: Any) -> Series:
+    mean, low, high = ([row[name] for row in rows] for name in ("mean", "ci_low", "ci_high"))
+    return Series(label, x, mean, low, high, **style)
+
+
 def interval_cell(row: Row, prefix: str = "") -> Html:
     mean, interval = estimate(*(row.get(prefix + name) for name in ("mean", "ci_low", "ci_high")))
     return joined(mean, " ", tag("span", interval, class_="faint"))
@@ -50,7 +59,7 @@ def choose_point(page: Page, resets: tuple[str, ...] = ()) -> tuple[Point, str] 
         page.asked = {**page.asked, "model": asked.model}
     model = page.choose("model", "Model", models, resets=("point", *resets))
     points = [point for point in everything if point.model == model]
-    chosen = asked or max(reversed(points), key=lambda point: point.runs)
+    chosen = asked or typical_point(points)
     names = list(varying(points))
     start = max(0, min(points.index(chosen) - MAX_CHOICES // 2, len(points) - MAX_CHOICES))
     options = {
@@ -60,6 +69,16 @@ def choose_point(page: Page, resets: tuple[str, ...] = ()) -> tuple[Point, str] 
         "point", "City" if model == OBSERVED else "Point", options, chosen.id, width=320, resets=resets
     )
     return chosen, point_name(chosen)
+
+
+def typical_point(points: list[Point]) -> Point:
+    """Of one model's points with many runs, the last of those nearest its defaults."""
+    model = builtin_models().get(points[0].model)
+    defaults = {name: f.default for name, f in model.parameters.model_fields.items()} if model else {}
+    defaults["options"] = "{}"
+    most = max(point.runs for point in points)
+    full = [point for point in reversed(points) if 2 * point.runs > most]
+    return max(full, key=lambda point: sum(point.settings.get(k) == value for k, value in defaults.items()))
 
 
 def point_name(point: Point) -> str:

@@ -10,9 +10,9 @@ import numpy as np
 from ...ensemble.archive.names import OBSERVED
 from ...ensemble.archive.views import literal, quote
 from ..chart import Axis, Chart, HeatMap, Mark, Rule, Series
-from ..data import Data, Point, Row, varying
+from ..data import Data, Point, Row, in_order, varying
 from ..markup import address, link, table, tag
-from ..page import Page, save_buttons
+from ..page import Page
 from ..plotting import CROWD, PALETTE
 from ..published import published_rules
 from ..tables import table_file
@@ -27,8 +27,8 @@ from ..wording import (
     symbol,
     value_text,
 )
-from .common import interval_cell, no_runs
-from .selection import MAX_POINTS, Selection, estimates, observed_points, select, value_of
+from .common import estimate_series, interval_cell, no_runs
+from .selection import MOST_D, Selection, estimates, observed_points, select, value_of
 
 _MOST_LINES = 40
 _MOST_OBSERVED = 6
@@ -64,11 +64,12 @@ def curve(page: Page, selection: Selection, sql: str, rows: list[Row], span: int
     if rules and not page.toggle("published", "Published", True):
         rules = []
     observed = _observed_rules(page.data, measure)
-    # Sizes on a map are in metres and in other cells, so only exponents compare by default.
-    if observed and page.toggle("observed", "Observed", measure.startswith("d_") or "zipf" in measure):
+    # Sizes on a map are in other units, so only exponents compare by default.
+    comparable = "zipf" in measure or (measure.startswith("d_") and all(r.value <= MOST_D for r in observed))
+    if observed and page.toggle("observed", "Observed", comparable):
         rules += observed
 
-    series, shade_label = _series(selection, rows, None if numeric else values)
+    series, shade = _series(selection, rows, None if numeric else values)
     ticks = values if numeric and len(values) <= 8 else ()
     ticks = ticks if _are_apart(ticks, log_x) else ()
     axis = Axis(symbol(x), log_x, () if numeric else tuple(map(value_text, values)), tuple(ticks))
@@ -79,15 +80,17 @@ def curve(page: Page, selection: Selection, sql: str, rows: list[Row], span: int
         Axis(measure_label(measure), log_y),
         series,
         rules,
-        shade_label=shade_label,
-        legend_title=textwrap.fill(heading, 60 if shade_label else 26),
+        shade=shade,
+        legend_title=textwrap.fill(heading, 60 if shade else 26),
         legend="outside",
     )
     title = f"{measure_label(measure)} " + ("by model" if x == "model" else f"against {symbol(x)}")
     page.figure(title, chart, _caption(selection, rows, series), sql, span=span)
 
 
-def _series(selection: Selection, rows: list[Row], categories: list[Any] | None) -> tuple[list[Series], str]:
+def _series(
+    selection: Selection, rows: list[Row], categories: list[Any] | None
+) -> tuple[list[Series], Axis | None]:
     """A line joins only points that differ in x alone. Where too few do, they stand as a scatter."""
     x, split = selection.x, selection.split
     by_model = ["model"] * (len(selection.models) > 1 and "model" not in (x, split))
@@ -114,24 +117,24 @@ def _series(selection: Selection, rows: list[Row], categories: list[Any] | None)
         members = [members[i] for i in order]
         label = "" if shaded else _label(dict(zip(apart, key, strict=True))) or "Estimate"
         found.append(
-            Series(
+            estimate_series(
                 label,
                 [places[i] for i in order],
-                *([row[name] for row in members] for name in ("mean", "ci_low", "ci_high")),  # type: ignore[arg-type]
+                members,
                 style="line" if joined else "points",
                 colour=index,
                 shades=[value_of(row["point"], split) for row in members] if shaded and split else (),
                 marks=[_mark(selection, row) for row in members],
             )
         )
-    return found, symbol(split) if shaded and split else ""
+    return found, Axis(symbol(split), _is_geometric(_distinct(rows, split))) if shaded and split else None
 
 
 def _grouped(rows: list[Row], names: list[str]) -> dict[tuple[Any, ...], list[Row]]:
     groups = defaultdict(list)
     for row in rows:
         groups[tuple(value_of(row["point"], name) for name in names)].append(row)
-    return dict(sorted(groups.items(), key=lambda item: [(value is None, value) for value in item[0]]))
+    return dict(sorted(groups.items(), key=lambda item: list(map(in_order, item[0]))))
 
 
 def _label(values: dict[str, Any]) -> str:
@@ -172,7 +175,7 @@ def _caption(selection: Selection, rows: list[Row], series: list[Series]) -> str
         text += f" Fixed: {settings_text(fixed)}."
     if selection.free:
         text += f" Points also differ in {', '.join(map(symbol, selection.free))}, and are not averaged."
-    if len(selection.points) > MAX_POINTS:
+    if selection.sampled:
         text += f" A sample of {len(rows):,} of the {len(selection.points):,} points."
     elif missing := len(selection.points) - len(rows):
         text += f" No value at {counted(missing, 'point')}."
@@ -199,7 +202,7 @@ def _add_map(page: Page, selection: Selection, sql: str, rows: list[Row]) -> boo
         across, up = zip(*places, strict=True)
         dots = Series("", across, up, style="points", shades=[row["mean"] for row in rows], marks=marks)
         axes = Axis(symbol(x), page.state.get("logx") == "1"), Axis(symbol(y), _is_geometric(ys))
-        drawing = Chart(*axes, [dots], shade_label=label)
+        drawing = Chart(*axes, [dots], shade=Axis(label))
     else:
         column, line = ({value: index for index, value in enumerate(values)} for values in (xs, ys))
         cells = [
@@ -209,7 +212,7 @@ def _add_map(page: Page, selection: Selection, sql: str, rows: list[Row]) -> boo
         drawing = HeatMap(
             Axis(symbol(x), categories=names_x), Axis(symbol(y), categories=names_y), label, cells
         )
-    page.figure(title, drawing, "The same estimates, as colour.", sql, span=5)
+    page.figure(title, drawing, f"{label} as colour, at the same points.", sql, span=5)
     return True
 
 
@@ -232,10 +235,10 @@ def _add_table(page: Page, selection: Selection, rows: list[Row], span: int) -> 
     records = [{name: value for name, value in row.items() if name != "point"} for row in rows]
     page.add(
         "Estimates",
-        table(header, lines, range(len(names) + 2)),
+        tag("div", table(header, lines, range(len(names) + 2)), class_="snug"),
         tag("p", more, class_="caption"),
         span=span,
-        tools=save_buttons("estimates", "csv", "parquet"),
+        formats=("csv", "parquet"),
         name="estimates",
         save=lambda format: table_file(records, format),
     )
@@ -260,7 +263,7 @@ def _observed_rules(data: Data, measure: str) -> list[Rule]:
 
 
 def _distinct(rows: list[Row], name: str) -> list[Any]:
-    return sorted({value_of(row["point"], name) for row in rows}, key=lambda value: (value is None, value))
+    return sorted({value_of(row["point"], name) for row in rows}, key=in_order)
 
 
 def _is_numeric(values: list[Any], name: str) -> bool:

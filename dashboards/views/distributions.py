@@ -12,7 +12,7 @@ from ..markup import link, tag
 from ..page import Page
 from ..published import published_rules
 from ..wording import counted, estimate, measure_label, number
-from .common import choose_point
+from .common import choose_point, estimate_series
 from .profiles import DETAIL_REPLICATES, add_profiles, detail_filter
 from .selection import default_measure
 
@@ -37,17 +37,9 @@ def fill(page: Page) -> None:
     _add_growth(page, point, measure)
 
 
-def moments(page: Page, point: Point, measure: str) -> Row:
-    column = quote(measure)
-    return page.data.rows(
-        f"SELECT {interval_sql(measure)}, min({column}) AS least, max({column}) AS most "
-        f"FROM runs WHERE point_id = {literal(point.id)}"
-    )[0]
-
-
 def add_spread(page: Page, point: Point, measure: str, span: int) -> bool:
     """False if the measure has no value here."""
-    found, label = moments(page, point, measure), measure_label(measure)
+    found, label = page.data.moments(point, measure), measure_label(measure)
     if not found["n"]:
         page.notice("Spread across seeds", f"“{label}” was not measured, or is undefined, here.", span=span)
         return False
@@ -106,12 +98,12 @@ FROM so_far ORDER BY n"""
     rows = page.data.rows(sql)
     # The first few intervals are so wide that they would flatten the rest.
     rows = rows[4:] if len(rows) >= 20 else rows[2:] if len(rows) >= 6 else rows
-    x, y, low, high = ([row[name] for row in rows] for name in ("n", "mean", "ci_low", "ci_high"))
+    x = [row["n"] for row in rows]
     axis = Axis("Runs", log=x[-1] > 100, ticks=tuple(x) if len(x) <= 8 else ())
-    series = Series("", x, y, low, high, style="curve")
+    series = estimate_series("", x, rows, style="curve")
     chart = Chart(axis, Axis(measure_label(measure)), [series], published_rules(measure, [point]))
-    caption = "The mean and its 95% interval as replicates accrue"
-    caption += f": ± {number(rows[-1]['half_width'], 2)} by now." if rows[-1]["half_width"] else "."
+    caption = "With its 95% interval"
+    caption += f", which is now ± {number(rows[-1]['half_width'], 2)}." if rows[-1]["half_width"] else "."
     page.figure("Running mean", chart, caption, sql, span=4)
 
 
@@ -183,28 +175,30 @@ def _add_growth(page: Page, point: Point, measure: str) -> None:
     if not rows:
         if point.model != OBSERVED:
             hint = [
-                "No stage has a value of it. Run the sweep again with ",
+                f"No stage has a value of “{label}”. Run the sweep again with ",
                 tag("code", "--snapshots 500,1000"),
             ]
-            page.notice(f"{label} along the growth", hint, " to measure earlier stages.", span=4)
+            page.notice("Along the growth", hint, " to measure earlier stages.", span=4)
         return
     final_sql = f"SELECT avg(area) AS stage, {interval_sql(measure)} FROM runs WHERE {detail_filter(point)}"
     final = [row for row in page.data.rows(final_sql) if row["n"] and row["stage"]]
     series = [
-        Series(
-            name,
-            *([row[key] for row in found] for key in ("stage", "mean", "ci_low", "ci_high")),  # type: ignore[arg-type]
+        estimate_series(
+            "",
+            [row["stage"] for row in found],
+            found,
             style="points" if colour else "line",
             colour=colour,
             marks=[_stage_mark(row) for row in found],
         )
-        for colour, (name, found) in enumerate([("Stages", rows), ("Finished", final)])
+        for colour, found in enumerate([rows, final])
         if found
     ]
     stages = [row["stage"] for row in rows + final]
     chart = Chart(Axis("Built cells", log=max(stages) >= 8 * min(stages)), Axis(label), series)
     caption = f"Means of up to {counted(max(row['n'] for row in rows), 'run')}, with 95% intervals."
-    page.figure(f"{label} along the growth", chart, caption, sql, span=4)
+    caption += " The square is the finished city." * bool(final)
+    page.figure("Along the growth", chart, caption, sql, span=4)
 
 
 def _stage_mark(row: Row) -> Mark:

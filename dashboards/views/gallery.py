@@ -20,7 +20,7 @@ from .selection import default_measure
 
 _PAGE = 12
 _MOST_OBSERVED = 12
-_SIDE = 400
+_SIDE = 260
 _SLOW_SECONDS = 20
 """A run that took longer is regrown only on a click."""
 _ORDERS = {"replicate": "by replicate", "lowest": "lowest first", "highest": "highest first"}
@@ -123,7 +123,7 @@ def _draw_some(data: Data, run_ids: list[str]) -> None:
 def _thumbnail(data: Data, run_id: str) -> Html:
     def draw() -> Html:
         try:
-            pattern = data.archive.regrow(run_id)
+            pattern = data.regrow(run_id)
         except (ConurbError, OSError) as error:
             return tag("span", str(error), class_="bad")
         pixels = city_image(pattern, max_side=_SIDE)

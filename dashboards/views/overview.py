@@ -2,10 +2,12 @@
 
 import functools
 import json
+import statistics
 from dataclasses import replace
 
 from ...ensemble.archive.names import OBSERVED
 from ...ensemble.archive.views import literal
+from ...models.errors import InputError
 from ..chart import Axis, Chart, Mark, Series
 from ..data import Point, Row, interval_sql, varying
 from ..markup import Html, address, joined, link, table, tag
@@ -16,6 +18,7 @@ from . import dependence, distributions
 from .common import interval_cell, no_runs
 from .selection import (
     DIMENSIONS,
+    MOST_D,
     default_measure,
     estimates,
     observed_points,
@@ -37,10 +40,13 @@ def fill(page: Page, headline: bool = True) -> None:
     data = page.data
     sweeps = data.rows(_SWEEPS)
     failed = data.rows("SELECT count(*) AS n FROM failures")[0]["n"]
+    chosen = next((row["sweep_id"] for row in sweeps if row["done"]), "")
     if "sweep" in page.asked:
-        page.state["sweep"] = chosen = page.sweep(page.asked["sweep"])
-    else:
-        chosen = next((row["sweep_id"] for row in sweeps if row["done"]), "")
+        page.state["sweep"] = page.asked["sweep"]
+        try:
+            chosen = page.sweep(page.asked["sweep"])
+        except InputError as error:  # a sweep just launched may not be on record yet
+            page.notice("Not found", str(error))
     grown = [point for point in data.points() if point.model != OBSERVED]
     totals = [
         counted(sum(point.runs for point in grown), "run") + " at " + counted(len(grown), "point"),
@@ -51,12 +57,12 @@ def fill(page: Page, headline: bool = True) -> None:
     page.heading(tag("b", totals[0]), " · ", " · ".join(totals[1:]), problems)
     if sweeps:
         _add_sweeps(page, sweeps, chosen)
+    if failed:
+        _add_failures(page, failed)
     if not grown:
         no_runs(page)
     elif (chosen or not sweeps) and headline:
         add_headline(page, chosen or None)
-    if failed:
-        _add_failures(page, failed)
     _add_observed(page)
 
 
@@ -105,13 +111,13 @@ def add_headline(page: Page, sweep: str | None) -> None:
     """Two figures, of a dimension and of the Zipf exponent if there is one, and a table."""
     data = page.data
     points = [point for point in data.points(sweep) if point.model != OBSERVED]
-    if not points:
+    sql, rows = _headline_rows(page, sweep, points)
+    if not rows:
         page.notice("No runs yet", "No run of this sweep has finished.")
         return
     models = data.models(sweep)
     names = data.measures(models, pooled=True)
-    sql, rows = _headline_rows(page, sweep, points)
-    if len(points) == 1 and rows:
+    if len(points) == 1:
         _add_dimensions(page, points[0], sql, rows[0])
     else:
         sensible = [name for name in names if name in DIMENSIONS and _is_dimension(rows, name)] or names
@@ -126,9 +132,8 @@ def add_headline(page: Page, sweep: str | None) -> None:
 
 
 def _is_dimension(rows: list[Row], name: str) -> bool:
-    """Far above 2 an estimate is no dimension, as when a city fills in without spreading."""
     means = [row[f"{name}_mean"] for row in rows if row[f"{name}_mean"] is not None]
-    return bool(means) and max(means) <= 2.5
+    return bool(means) and statistics.median(means) <= MOST_D
 
 
 def _headline_rows(page: Page, sweep: str | None, points: list[Point]) -> tuple[str, list[Row]]:
@@ -173,7 +178,7 @@ def _add_dimensions(page: Page, point: Point, sql: str, row: Row) -> None:
 
 def _add_estimates(page: Page, points: list[Point], sql: str, rows: list[Row]) -> None:
     found = {row["point_id"]: row for row in rows}
-    labels = {name: measure_label(name) for name in DIMENSIONS}
+    labels = {name: measure_label(name) for name in DIMENSIONS if _is_dimension(rows, name)}
     labels |= {"zipf": "ζ (pooled)", "zipf_without_largest": "ζ without the largest"}
     shown = [name for name in labels if any(row.get(f"{name}_mean") is not None for row in rows)]
     names = list(varying(points))
@@ -206,13 +211,15 @@ def _add_failures(page: Page, failed: int) -> None:
             number(row["runs"]),
             row["model"],
             row["kind"],
-            tag("details", tag("summary", row["error"]), tag("pre", _example(row)), class_="error"),
+            tag("details", tag("summary", row["error"]), tag("pre", _example(row)), class_="failure"),
         ]
         for row in rows
     ]
     rest = failed - sum(row["runs"] for row in rows)
     more = tag("p", f"And {counted(rest, 'run')} with rarer errors.", class_="caption") if rest > 0 else None
-    page.add("Failures", table(["Runs", "Model", "Kind", "Error"], lines, (0,)), more, sql_details(_FAILURES))
+    page.add(
+        "", tag("div", table(["Failed runs", "Model", "Kind", "Error"], lines, (0,)), class_="failures"), more
+    )
 
 
 def _example(row: Row) -> Html:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...ensemble.archive.names import OBSERVED
-from ...ensemble.archive.views import literal, quote
+from ...ensemble.archive.views import literal
 from ..chart import Axis, Chart, Series
 from ..data import Point, Row
 from ..page import Page
 from ..wording import counted, number
 
-DETAIL_REPLICATES = 1000
+DETAIL_REPLICATES = 500
 """Curves are read from this many replicates: a run has hundreds of bands, and more would not show."""
 
 
@@ -94,15 +94,13 @@ def _add_profile(page: Page, point: Point, kind: Kind, rows: list[Row], sql: str
     x, y, low, high = ([row[name] for row in rows] for name in ("distance", "mean", "low", "high"))
     if kind.log[1]:
         low = [max(value, min(y) / 2) for value in low]
-    spread = (low, high) if runs > 1 else ((), ())
-    series = [Series("Mean" if runs > 1 else "Profile", x, y, *spread, style="curve")]
+    if runs == 1:
+        low = high = []
+    series = [Series("Mean" if runs > 1 else "Profile", x, y, low, high, style="curve")]
     inside = [row for row in rows if row["fitted"] >= 0.5]
     window = (inside[0]["distance"], inside[-1]["distance"]) if len(inside) > 1 else None
     if window and kind.dimension:
-        where = f"point_id = {literal(point.id)}"
-        dimension = page.data.rows(f"SELECT avg({quote(kind.dimension)}) AS d FROM runs WHERE {where}")[0][
-            "d"
-        ]
+        dimension = page.data.moments(point, kind.dimension)["mean"]
         if dimension is not None:
             slope = kind.sign * (dimension - kind.offset)
             middle_x, middle_y = np.exp(
@@ -113,7 +111,7 @@ def _add_profile(page: Page, point: Point, kind: Kind, rows: list[Row], sql: str
                 Series(f"Slope for D = {number(dimension)}", window, line.tolist(), style="fit", colour=1)
             )
     axes = Axis(kind.x.format(unit=_unit(page, point)), kind.log[0]), Axis(kind.y, kind.log[1])
-    caption = f"Mean of {counted(runs, 'run')} by band; 90% of them lie in the shaded range." * (runs > 1)
+    caption = f"Mean of {counted(runs, 'run')}, with their 5% to 95% range." * (runs > 1)
     chart = Chart(*axes, series, window=window, legend="upper left" if y[-1] > y[0] else "lower left")
     page.figure(kind.title, chart, caption, sql, span=4)
 

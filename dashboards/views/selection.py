@@ -13,7 +13,7 @@ from typing import Any
 from ...ensemble.archive import views
 from ...ensemble.archive.names import OBSERVED
 from ...ensemble.archive.views import literal, quote
-from ..data import Data, Point, Row, interval_sql, sql_value, varying
+from ..data import Data, Point, Row, interval_sql, sql_value, values_of, varying
 from ..page import Page
 from ..published import PUBLISHED
 from ..wording import POOLED, measure_label, setting_label, shortened, value_text
@@ -22,6 +22,8 @@ MAX_POINTS = 2500
 MAX_CHOICES = 200
 ALL = "*"
 DIMENSIONS = ("d_gyration", "d_radial", "d_correlation", "d_box")
+MOST_D = 2.5
+"""Far above 2 an estimate is no dimension, as when a city fills in without spreading."""
 
 
 @dataclass
@@ -35,6 +37,10 @@ class Selection:
     points: list[Point]
     """Those that have the held values."""
     conditions: list[str]
+
+    @property
+    def sampled(self) -> bool:
+        return len(self.points) > MAX_POINTS
 
     @cached_property
     def free(self) -> list[str]:
@@ -83,7 +89,7 @@ def select(page: Page) -> Selection | None:
         conditions.append(f"{quote(x)} IS NOT NULL")
     held = {}
     for name in axes:
-        if name not in (x, split) and len(values := varying_values(points, name)) > 1:
+        if name not in (x, split) and len(values := values_of(points, name)) > 1:
             lacking = set(models) - {point.model for point in points if name in point.settings}
             choice = _choose_held(page, name, values, points, lacking, x)
             if choice != ALL:
@@ -91,12 +97,6 @@ def select(page: Page) -> Selection | None:
                 points = [p for p in points if p.model in lacking or p.settings.get(name) == value]
                 conditions.append(_condition(name, value, lacking))
     return Selection(sweep, models, measure, x, None if split == "-" else split, held, points, conditions)
-
-
-def varying_values(points: list[Point], name: str) -> list[Any]:
-    having = {point.model for point in points if name in point.settings}
-    values = {point.settings.get(name) for point in points if point.model in having}
-    return sorted(values, key=lambda value: (value is None, value != "{}", value))
 
 
 def default_measure(model: str, names: list[str]) -> str:
@@ -122,9 +122,7 @@ def estimates(data: Data, selection: Selection) -> tuple[str, list[Row]]:
             f"FROM {runs_source(selection.sweep)}\nWHERE {where}\nGROUP BY ALL HAVING n > 0"
         )
     # Ids are hashes, so the first so many are a fair sample.
-    sql += (
-        f"\nORDER BY point_id LIMIT {MAX_POINTS}" if len(selection.points) > MAX_POINTS else "\nORDER BY ALL"
-    )
+    sql += f"\nORDER BY point_id LIMIT {MAX_POINTS}" if selection.sampled else "\nORDER BY ALL"
     found = {row["point_id"]: row for row in data.rows(sql)}
     return sql, [found[point.id] | {"point": point} for point in selection.points if point.id in found]
 

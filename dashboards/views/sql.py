@@ -10,7 +10,7 @@ from ...models.errors import ConurbError, InputError, format_bytes
 from ...stats.catalogue import describe_column
 from ..data import Data
 from ..markup import link, table, tag
-from ..page import Field, Page, save_buttons
+from ..page import Field, Page
 from ..tables import python_values, table_file
 from ..wording import counted, shortened
 
@@ -28,7 +28,7 @@ ORDER BY ALL""",
     "The most compact cities": """SELECT run_id, model, parameters, d_correlation
 FROM runs
 ORDER BY d_correlation DESC LIMIT 20""",
-    "Simulated cities nearest an observed one": """SELECT o.city, r.model, r.parameters, r.run_id,
+    "Nearest to an observed city": """SELECT o.city, r.model, r.parameters, r.run_id,
     sqrt((r.d_box - o.d_box) ** 2 + (r.zipf - o.zipf) ** 2) AS gap
 FROM runs r, (SELECT parameters ->> 'city' AS city, d_box, zipf FROM runs WHERE model = 'observed') o
 WHERE r.model != 'observed' AND gap IS NOT NULL
@@ -83,7 +83,7 @@ def _add_result(page: Page, query: str) -> None:
         title,
         tag("div", table([shortened(name, 80) for name in names], lines, numeric), class_="tall"),
         span=9,
-        tools=save_buttons("result", "csv", "parquet"),
+        formats=("csv", "parquet"),
         name="result",
         save=functools.partial(_save, page.data, query),
     )
@@ -92,6 +92,8 @@ def _add_result(page: Page, query: str) -> None:
 def _cell(name: str, value: Any) -> Any:
     if value is None:
         return tag("span", "NULL", class_="faint")
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, float):
         return f"{value:.6g}"
     text = shortened(json.dumps(value, default=str) if isinstance(value, list | dict) else str(value), 160)

@@ -25,15 +25,23 @@ def command(
         typer.Option("--token-file", metavar="FILE", help="Ask visitors for the token that this file holds."),
     ] = None,
     show: Annotated[bool, typer.Option("--open", help="Open it in a browser.")] = False,
+    models: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--model", metavar="FILE.py", help="Your own model, to regrow its runs. May be repeated."
+        ),
+    ] = None,
 ) -> None:
     """Review an archive in the browser. It follows sweeps that are running."""
     from ....dashboards.access import is_loopback
     from ....dashboards.server import start_server
+    from ....models.registry import find_model
 
     token = _read_token(token_file) if token_file else None
     made = secrets.token_urlsafe(24) if token is None and not is_loopback(host) else None
+    own = [find_model(name) for name in models or ()]
     stopping = threading.Event()
-    with start_server(open_archive(archive), host=host, port=port, token=token or made) as server:
+    with start_server(open_archive(archive), host=host, port=port, token=token or made, models=own) as server:
         signal.signal(signal.SIGTERM, lambda *_: stopping.set())
         url = server.url + f"?token={made}" * bool(made)
         print(url, flush=True)

@@ -19,6 +19,12 @@ def command(
     ] = None,
     cities: Annotated[bool, typer.Option(help="Regrow a gallery of cities for each sweep.")] = True,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
+    models: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--model", metavar="FILE.py", help="Your own model, to regrow its runs. May be repeated."
+        ),
+    ] = None,
 ) -> None:
     """Write the dashboard's main views as one self-contained HTML file."""
     from ...export.files import check_writable, whole_file
@@ -27,8 +33,11 @@ def command(
         raise InputError(f"A report is HTML. End the name {output} in .html.")
     check_writable(output)
     from ....dashboards.report import report_html
+    from ....models.registry import find_model
 
-    html = report_html(open_archive(archive), sweep, cities=cities)
+    html = report_html(
+        open_archive(archive), sweep, cities=cities, models=[find_model(name) for name in models or ()]
+    )
     with whole_file(output) as file:
         file.write(html.encode())
     note(f"Wrote {output}.")

@@ -1,0 +1,8 @@
+import pytest
+
+from .archives import mixed
+
+
+@pytest.fixture(scope="session")
+def archive(tmp_path_factory):
+    return mixed(tmp_path_factory.mktemp("dashboard") / "archive")
