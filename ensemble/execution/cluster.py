@@ -1,5 +1,6 @@
 """Connect to a Dask cluster, or start one on this machine."""
 
+import asyncio
 import contextlib
 import json
 import logging
@@ -10,6 +11,7 @@ import threading
 import time
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 from ...models.errors import ConurbError, InputError
@@ -56,9 +58,17 @@ def _remote(address: str) -> Iterator["Client"]:
 
 
 def _reach(address: str) -> "Client":
-    from distributed import Client
+    from distributed import Client, Security, comm
+
+    async def knock() -> None:
+        await (
+            await comm.connect(address, CONNECT_SECONDS, **Security().get_connection_args("client"))
+        ).close()
 
     try:
+        # A Client that fails to start hangs when it is collected. The thread is for notebooks' event loops.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(lambda: asyncio.run(knock())).result()
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise InputError(
@@ -66,8 +76,9 @@ def _reach(address: str) -> "Client":
             "tls://HOST:8786 with certificates in Dask's configuration."
         ) from None
     except (OSError, RuntimeError) as error:
+        cause = str(error.__cause__ or error).rpartition(">: ")[2]  # without the connector's repr
         raise ConurbError(
-            f"Cannot reach a Dask scheduler at {address} ({error.__cause__ or error}). "
+            f"Cannot reach a Dask scheduler at {address} ({cause}). "
             "Check the address, and that the scheduler is running."
         ) from None
 

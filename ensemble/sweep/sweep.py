@@ -45,7 +45,7 @@ class Sweep:
         max_replicates: int | None = None,
         time_limit: float | None = None,
     ) -> None:
-        keys = {name: value for name, value in locals().items() if value is not None and name != "self"}
+        keys = {key: value for key, value in locals().items() if value is not None and key != "self"}
         self._build(keys | ({"points": str(points)} if isinstance(points, PathLike) else {}), Sources())
 
     @classmethod

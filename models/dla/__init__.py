@@ -16,6 +16,9 @@ class DlaParameters(AggregationParameters):
     def _spread(self) -> float:
         return (1.0 if self.neighbours == 8 else 0.8) * self.sticking**0.15
 
+    def neighbourhood(self) -> int:
+        return self.neighbours
+
     def warnings(self) -> list[str]:
         tries = self.expected_size()[0] / self.sticking
         if tries < 1e10:

@@ -11,6 +11,9 @@ class OffLatticeParameters(AggregationParameters):
     def _spread(self) -> float:
         return 0.76
 
+    def neighbourhood(self) -> int:
+        return 8
+
     def memory(self) -> int:
         # Each disc is listed in four buckets, and the lists are copied as they grow.
         return super().memory() + int(150 * self.expected_size()[0])

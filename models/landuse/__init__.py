@@ -31,6 +31,9 @@ class MeshParameters(Parameters):
     def triangle_count(self) -> int:
         return SECTORS * 4 ** (self.level + 1)
 
+    def neighbourhood(self) -> int:
+        return 4
+
     def memory(self) -> int:
         return 220 * self.triangle_count + 72 * self.size**2
 

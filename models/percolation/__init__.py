@@ -107,6 +107,9 @@ class PercolationParameters(Parameters):
         offsets = np.round(ring * np.exp(-1j * step * np.arange(self.centres)), 6)
         return tuple((self.origin[0] + round(at.imag), self.origin[1] + round(at.real)) for at in offsets)
 
+    def neighbourhood(self) -> int:
+        return 4
+
     def memory(self) -> int:
         area = self.shape[0] * self.shape[1]
         spread = 2 * math.pi * self.centres / max(self.gradient, 1e-9) ** 2
