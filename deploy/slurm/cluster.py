@@ -117,6 +117,8 @@ class Jobs(SchedulerPlugin):
             ["squeue", "--me", "--noheader", "--format=%i"], capture_output=True, text=True
         )
         if listing.returncode:
+            if not cluster.worker_spec:  # later on, the controller may only be busy
+                raise RuntimeError(f"squeue failed: {listing.stderr.strip()}")
             print(f"squeue failed: {listing.stderr.strip()}", file=sys.stderr)
             return
         alive = {name for name, job_id in submitted.items() if job_id in listing.stdout.split()}
