@@ -72,6 +72,9 @@ class GroundParameters(Parameters):
     def check_layers(self) -> None:
         """For a model's own checks, which run once the grid is known and before its cells are counted."""
 
+    def neighbourhood(self) -> int:
+        return 4
+
     def warnings(self) -> list[str]:
         if self.excluded is not None and not self.mask("excluded").any():
             return ["excluded is true nowhere. To exclude the cells of one value, write excluded=FILE:VALUE."]

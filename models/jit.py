@@ -2,7 +2,7 @@
 
 numba's own disk cache misses edits to callees in other files, fails on a read-only install, and is raced
 by workers that start together. This one lives in the user's cache folder, is keyed by the source of a
-kernel's module and of every module that it takes kernels from, and compiles under a file lock.
+kernel's folder and of every module that it takes kernels from, and compiles under a file lock.
 """
 
 import contextlib
@@ -18,6 +18,7 @@ from typing import Any, ClassVar, TypeVar, overload
 
 import filelock
 import numba
+import numpy as np
 import platformdirs
 from numba.core import caching
 from numba.core.compiler_lock import global_compiler_lock
@@ -41,6 +42,12 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     return dispatcher
 
 
+inlined = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+"""For kernels that only kernels call. Without wrappers for Python they compile in half the time."""
+wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+"""numba compiles a callee afresh for each constant and each narrow integer, unless it is cast by this."""
+
+
 @cache
 def cache_folder() -> Path | None:
     """Where compiled kernels are kept, or None if that cannot be made: then each process compiles its own."""
@@ -54,9 +61,10 @@ def cache_folder() -> Path | None:
 
 @cache
 def _module_folder(module: str) -> Path:
-    sources = sorted(
-        {Path(sys.modules[name].__file__ or "").read_bytes() for name in _sources(module, set())}
-    )
+    files = {Path(sys.modules[name].__file__ or "") for name in [__name__, *_sources(module, set())]}
+    # A constant does not say where it came from, but numba freezes it into the kernel all the same.
+    files.update(Path(sys.modules[module].__file__ or "").parent.glob("*.py"))
+    sources = sorted({file.read_bytes() for file in files})
     stamp = hashlib.sha256(b"".join([*sources, numba.__version__.encode()])).hexdigest()[:16]
     return (cache_folder() or Path(tempfile.gettempdir())) / f"{module}-{stamp}"
 

@@ -4,20 +4,14 @@ A ring is the 8r cells at chessboard distance r. None of them pulls harder than 
 a cell be drawn in proportion to its pull by choosing a ring and a place on it, and rejecting some.
 """
 
-from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import kernel
+from ..jit import inlined, kernel
 from ..rng import State, below, uniform
-
-inlined = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-"""For kernels that only kernels call. Without wrappers for Python they compile in half the time."""
-wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
-"""numba compiles a callee afresh for each constant and each narrow integer, unless it is cast by this."""
 
 FAINT = 1e-8
 """A field no stronger than this is too near the rounding error of a plain Fourier transform."""

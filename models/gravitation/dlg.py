@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import kernel
+from ..jit import inlined, kernel, wide
 from ..rng import State, below, new_state, random_bits, to_uniform
 from .attraction import (
     CELLS_PER_TRANSFORM,
@@ -19,10 +19,8 @@ from .attraction import (
     Field,
     attraction,
     convolve,
-    inlined,
     pulling_cell,
     spectrum,
-    wide,
 )
 from .jumps import MAX_CLEARANCE, Jumps, clearances, fold, jump, jump_tables, shorten_clearances
 

@@ -16,9 +16,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import kernel
+from ..jit import inlined, kernel, wide
 from ..rng import State, below, new_state, uniform
-from .attraction import Attraction, Field, attraction, inlined, pulling_cell, wide
+from .attraction import Attraction, Field, attraction, pulling_cell
 from .sources import BUILT, CHOSEN, FREE, Sources, build, draw, new_sources
 
 MAX_BOUND = 0.95

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import kernel
+from ..jit import inlined, kernel, wide
 from ..rng import State, random_bits, to_uniform, uniform
-from .attraction import Attraction, inlined, place_on_ring, ring_at, wide
+from .attraction import Attraction, place_on_ring, ring_at
 
 BARRED, BUILT, FREE, CHOSEN = 0, 1, 2, 3
 """What a cell is. One chosen in the current round is still free to the rest of that round."""

@@ -53,6 +53,9 @@ class MrfParameters(GroundParameters):
     def levels(self) -> int:
         return next(level for level in range(1, 20) if 3**level >= max(self.shape))
 
+    def neighbourhood(self) -> int:
+        return 8
+
     def graded(self) -> list[tuple[str, NDArray, float]]:
         """The name, values and energy a unit of each map of numbers."""
         maps = (

@@ -5,18 +5,12 @@ A Fenwick tree of radix 16 on both axes. Along one axis, the cells before x are 
 an addition writes short runs of them, which vectorise.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import kernel
-
-inlined = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-"""For kernels that only kernels call. Without wrappers for Python they compile in half the time."""
-wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
-"""numba compiles a callee afresh for each constant and each narrow integer, unless it is cast by this."""
+from ..jit import inlined, wide
 
 
 class Counts(NamedTuple):

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import kernel
+from ..jit import inlined, kernel, wide
 from ..rng import State, new_state, uniform
-from .counts import Counts, add, count, inlined, new_counts, wide
+from .counts import Counts, add, count, new_counts
 from .tree import (
     FLOOR,
     LEAST_TOTAL,
