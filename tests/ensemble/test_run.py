@@ -141,6 +141,8 @@ def test_runs_that_need_most_of_the_machine_go_one_at_a_time(tmp_path, client):
     assert all(first[1] <= second[0] for first, second in pairwise(spans))
     with pytest.raises(InputError, match="the largest worker has"):
         run(scatter(1, need=2 * machine_memory()), tmp_path / "b", client)
+    with pytest.raises(InputError, match="this machine has"):
+        run(scatter(1, need=2 * machine_memory()), tmp_path / "b")
     assert not (tmp_path / "b").exists()
 
 
