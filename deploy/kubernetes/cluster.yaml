@@ -51,7 +51,13 @@ spec:
         - name: worker
           image: conurb:1.0.0
           args:
-            [dask, worker, "tls://conurb-scheduler:8786", --name, $(DASK_WORKER_NAME), --nthreads, "1", --no-dashboard]
+            - dask
+            - worker
+            - tls://conurb-scheduler:8786
+            - --name=$(DASK_WORKER_NAME)
+            - --nthreads=1
+            - --memory-limit=4GiB # or Dask divides the pod's memory by the node's cores
+            - --no-dashboard
           env: *env
           volumeMounts: *mounts
           securityContext: *container

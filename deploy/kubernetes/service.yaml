@@ -22,8 +22,6 @@ spec:
       labels: { app: conurb-service }
     spec:
       automountServiceAccountToken: false
-      # Or Kubernetes would set variables named CONURB_SERVICE_...
-      enableServiceLinks: false
       terminationGracePeriodSeconds: 60
       securityContext:
         runAsNonRoot: true

@@ -100,8 +100,8 @@ def command(
         unfinished = sum(state == "queued" for state in service.states().values())
         stack.enter_context(service)
         stack.callback(_log, "Stopping. Unfinished sweeps resume at the next start.")
-        url = server.url.replace("http://", "https://") if https else server.url
-        pem = certificate and str(certificate.absolute())
+        url = _own_url(host, server.port, bool(https))
+        pem = str(certificate.absolute()) if certificate else None
         home.announce(folder, home.Address(url, location, str(token_file), pem))
         note(f"Dashboard and API: {url}\nToken: in {token_file}\nArchive: {location}")
         if not https and not is_loopback(host):
@@ -113,6 +113,12 @@ def command(
         while service.alive:
             time.sleep(0.5)
         raise ConurbError("The service's driver stopped. Start it again to resume.")
+
+
+def _own_url(host: str, port: int, https: bool) -> str:
+    # Not localhost, which may also stand for an address on which another user listens for the token.
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"{'https' if https else 'http'}://{f'[{host}]' if ':' in host else host}:{port}/"
 
 
 def _terminate(*_: object) -> None:

@@ -3,11 +3,12 @@
 import contextlib
 import json
 import os
+import socket
+import ssl
 import subprocess
 
 import psutil
 import pytest
-from distributed import Client
 from typer.testing import CliRunner
 
 from conurb.ensemble import Sweep
@@ -48,6 +49,19 @@ def serving(*words):
         process.wait()
 
 
+def greets(address, key):
+    """Whether a Dask server there, which speaks first, does so to a TLS client with this key."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    if key:
+        context.load_cert_chain(key)
+    try:
+        with socket.create_connection(address, 2) as plain, context.wrap_socket(plain) as secured:
+            return bool(secured.recv(1))
+    except OSError:
+        return False
+
+
 def test_a_service_from_first_start_through_a_kill(tmp_path, monkeypatch):
     words = "dla cells=60 --measures area,radii"
     write_map(tmp_path / "data/lake.asc", LAKE)
@@ -64,12 +78,13 @@ def test_a_service_from_first_start_through_a_kill(tmp_path, monkeypatch):
         with pytest.raises(InputError, match="already runs"), home.claim("conurb-archive"):
             pass
 
-        # Another user of the machine can find the ports, but none of them admits a Dask client.
+        # Another user of the machine can find the scheduler's port, but has no key.
         listening = [c.laddr for c in psutil.Process(process.pid).net_connections() if c.status == "LISTEN"]
         assert {address.ip for address in listening} == {"127.0.0.1"}
-        for address in listening:
-            with pytest.raises(OSError, match="Timed out"):
-                Client(f"tcp://127.0.0.1:{address.port}", timeout=0.5, set_as_default=False)
+        (key,) = tmp_path.glob("state/services/*/cluster.pem")
+        assert key.stat().st_mode & 0o777 == 0o600
+        assert sum(greets(address, key) for address in listening) == 1
+        assert not any(greets(address, None) for address in listening)
 
         workers = psutil.Process(process.pid).children()
         rows(f"submit {words} --replicates 3000 --name long")
