@@ -22,7 +22,7 @@ class Series:
     y: Numbers
     low: Numbers = ()
     high: Numbers = ()
-    style: Literal["line", "curve", "points", "crosses", "fit", "bars"] = "line"
+    style: Literal["line", "curve", "points", "rings", "crosses", "fit", "bars"] = "line"
     """A line has markers and a curve has none; both show `low` and `high` as a band, points as error bars."""
     colour: int | None = 0
     """A place in the palette, or None for black."""
@@ -55,7 +55,7 @@ class Chart:
     y: Axis
     series: Sequence[Series]
     rules: Sequence[Rule] = ()
-    """They are values of y, or of x in a chart of bars."""
+    """They are values of y, or of x in a chart of bars, where the first is the mean."""
     window: tuple[float, float] | None = None
     """The stretch of x that a fit uses."""
     shade: Axis | None = None

@@ -34,6 +34,7 @@ class Field:
     width: int = 150
     resets: Sequence[str] = ()
     """The state that a change makes stale. 'at.' stands for every name that starts so."""
+    starts_row: bool = False
     hint: str = ""
     help: str = ""
 
@@ -64,6 +65,8 @@ class Page:
     button: str = ""
     submit: Callable[[State], State] | None = None
     """Takes the form's values, and returns the state to go to."""
+    footnotes: list[Any] = field(default_factory=list)
+    """Why a figure is missing."""
     actions: dict[str, Callable[[], object]] = field(default_factory=dict)
     more: Callable[[], None] | None = None
     """Does slow work, after which the page will show more."""

@@ -1,5 +1,6 @@
 """Draw charts with Matplotlib, so that the figure on the page is the one that is saved."""
 
+import functools
 import io
 import math
 import threading
@@ -46,6 +47,8 @@ _STYLE: Any = {
     "axes.formatter.useoffset": False,
     "text.parse_math": False,
     "text.usetex": False,
+    "text.hinting": "no_hinting",  # or the layout measures text narrower than SVG draws it
+    "figure.constrained_layout.w_pad": 0.06,
     "svg.hashsalt": "conurb",
     "svg.fonttype": "path",
     "savefig.bbox": None,
@@ -125,15 +128,15 @@ def _draw_chart(axes: Axes, chart: Chart) -> Placed:
         entries.append((axes.axvspan(*chart.window, color="#f6f1e4", linewidth=0, zorder=0), "Fit window"))
     has_bars = any(series.style == "bars" for series in chart.series)
     for index, rule in enumerate(rule for rule in chart.rules if not rule.observed):
-        line = axes.axvline if has_bars else axes.axhline
-        entries.append(
-            (line(rule.value, color=_INK, linewidth=0.9, linestyle=_DASHES[index % 4]), rule.label)
-        )
+        # Over bars, a line stops short of the legend.
+        line: Any = functools.partial(axes.axvline, ymax=0.78) if has_bars else axes.axhline
+        dashes = "-" if has_bars and not index else _DASHES[(index - has_bars) % len(_DASHES)]
+        entries.append((line(rule.value, color=_INK, linewidth=0.9, linestyle=dashes), rule.label))
     for rule, colour in zip((r for r in chart.rules if r.observed), _OBSERVED_COLOURS, strict=False):
         entries.append((axes.axhline(rule.value, color=colour, linewidth=1.3, linestyle=":"), rule.label))
     axes.autoscale_view()
     if has_bars:
-        axes.set_ylim(0, axes.get_ylim()[1] * 1.3)  # room for the legend
+        axes.set_ylim(0, axes.get_ylim()[1] * 1.35)  # room for the legend
     axes.grid(axis="y", color="#e9e9e9", linewidth=0.5)
     _label_axis(axes.xaxis, chart.x)
     _label_axis(axes.yaxis, chart.y)
@@ -165,8 +168,14 @@ def _draw_series(axes: Axes, series: Series, scale: ScalarMappable | None, crowd
         return axes.plot(
             x, y, color=colour, linewidth=1, linestyle=_DASHES[0 if series.colour else 2], zorder=4
         )[0]
+    if series.style == "rings":
+        return axes.plot(x, y, "o", color=colour, markersize=6, markerfacecolor="none", markeredgewidth=0.9)[
+            0
+        ]
     if series.style == "crosses":
-        return axes.plot(x, y, "x", color=colour, markersize=4.5, markeredgewidth=1.1, zorder=5)[0]
+        return axes.plot(
+            x, y, "x", color=colour, markersize=5 if series.colour is None else 3.6, markeredgewidth=1
+        )[0]
     if series.style == "points":
         size = 28 if len(x) <= 40 else 20 if len(x) <= 400 else 7
         inks = {"c": colour} if series.shades else {"color": colour}
@@ -229,7 +238,7 @@ def _label_axis(side: Any, axis: Axis) -> None:
     if axis.ticks:
         side.set_ticks(axis.ticks, [number(tick, 6) for tick in axis.ticks])
     elif not axis.log:
-        side.set_major_locator(ticker.MaxNLocator(8 if side.axis_name == "y" else 6, steps=[1, 2, 5, 10]))
+        side.set_major_locator(ticker.MaxNLocator(9 if side.axis_name == "y" else 7, steps=[1, 2, 5, 10]))
 
 
 def _power(value: float) -> str:
@@ -250,7 +259,9 @@ def _draw_heat_map(axes: Axes, heat: HeatMap) -> Placed:
     rows, columns = grid.shape
     small = columns <= 10 and rows <= 14
     edges = np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5
-    mesh = axes.pcolormesh(*edges, grid, cmap=_SHADES, edgecolors="white" if small else "face", linewidth=0.4)
+    mesh = axes.pcolormesh(
+        *edges, grid, cmap=_SHADES, edgecolors="white" if max(rows, columns) <= 30 else "face", linewidth=0.4
+    )
     spread = np.nanmax(grid) - np.nanmin(grid)
     decimals = min(6, max(0, 2 - math.floor(math.log10(5 * spread)))) if spread else 2
     for column, row, value, _ in heat.cells if small else ():

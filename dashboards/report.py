@@ -8,13 +8,13 @@ from pathlib import Path
 
 from ..ensemble.archive import Archive
 from ..models.model import Model
-from .data import Data
+from .data import Data, varying
 from .markup import Html, joined, tag
 from .page import Page, State
 from .views import VIEWS, overview
 from .views.common import typical_point
 from .views.selection import observed_points
-from .wording import counted
+from .wording import counted, shortened
 
 MOST_SWEEPS = 10
 _HERE = Path(__file__).parent
@@ -47,7 +47,9 @@ def report_html(
 
     made = f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC, conurb {version('conurb')}"
     name = Path(archive.location).name or "archive"
-    tabs = [tag("a", title[:24], href=f"#part{index}") for index, (title, _) in enumerate(sections[:6])]
+    tabs = [
+        tag("a", shortened(title, 20), href=f"#part{index}") for index, (title, _) in enumerate(sections[:6])
+    ]
     head = tag(
         "head",
         Html(f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'),
@@ -79,14 +81,13 @@ def _sweep_cards(data: Data, sweep: str, cities: bool) -> list[Html]:
     points = data.points(sweep)
     for model in data.models(sweep):
         own = [point for point in points if point.model == model]
-        if len(own) > 1:
-            asked = {"view": "parameters", "sweep": sweep, "model": model}
-            cards += _cards(data, asked)
+        if len(varying(own)) > 1 or (len(own) > 1 and len(own) < len(points)):  # else the headline has it all
+            cards += _cards(data, {"view": "parameters", "sweep": sweep, "model": model})
         point = typical_point(own)
         cards += _cards(data, {"view": "distributions", "point": point.id})
         if cities:
             cards += _cards(data, {"view": "cities", "point": point.id})[1:2]
-    return list(dict.fromkeys(cards))
+    return cards
 
 
 def _cards(data: Data, asked: State) -> list[Html]:

@@ -24,6 +24,7 @@ class Controls:
         self.layout = pn.FlexBox(
             align_items="flex-end", sizing_mode="stretch_width", styles={"padding": "0 14px"}
         )
+        self._break = pn.Spacer(height=0, styles={"flex": "0 0 100%"})
         self._on_change = on_change
         self._shown: dict[str, tuple[Field, Any]] = {}
 
@@ -37,7 +38,11 @@ class Controls:
             if not (untouched or (old and replace(old, value=_text(widget.value)) == field)):
                 widget = self._widget(field)
             self._shown[field.name] = field, widget
-        widgets = [widget for _, widget in self._shown.values()]
+        widgets = [
+            part
+            for field, widget in self._shown.values()
+            for part in [self._break] * field.starts_row + [widget]
+        ]
         if widgets != self.layout.objects:
             self.layout.objects = widgets
 

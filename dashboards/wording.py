@@ -17,7 +17,7 @@ _LABELS = {
     "zipf_without_largest": "ζ without the largest (each run)",
     "seconds": "Time for a run (s)",
 }
-_SETTINGS = {"model": "Model", "options": "measuring options", "model_version": "model version"}
+_SETTINGS = {"options": "measuring options", "model_version": "model version"}
 _GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "epsilon": "ε", "xi": "ξ"}
 
 

@@ -15,6 +15,7 @@ from ..page import Field, Page
 from ..wording import counted, measure_label, number
 from .common import interval_cell, point_name
 
+_LENGTHS = ("radius_gyration", "radius_max", "radius_mean", "radius_sd")
 _COLOURS = {"arrival": "order of arrival", "cluster": "cluster", "landuse": "land use"}
 
 
@@ -27,7 +28,7 @@ def fill(page: Page) -> None:
     observed = point.model == OBSERVED
     name = point_name(point) + f" · seed {run['seed']}, replicate {run['replicate']}" * (not observed)
     links = [
-        link("All its cities", "cities", point=point.id),
+        link("Gallery", "cities", point=point.id),
         link("Distributions", "distributions", point=point.id),
     ]
     page.heading(tag("b", name), f" · run {run_id} ", links)
@@ -47,7 +48,13 @@ def fill(page: Page) -> None:
     sql = f"SELECT * FROM runs WHERE run_id = {literal(run_id)}"
     title = run["city"] if observed else f"{point.model}, replicate {run['replicate']}"
     page.figure(title, draw, caption, sql, span=6, key=(run_id, colour, cells), inches=(6.2, 4.6))
-    _add_measures(page, run, pattern.prefix(cells) if cells < len(pattern) else None, stage)
+    _add_measures(
+        page,
+        run,
+        pattern.prefix(cells) if cells < len(pattern) else None,
+        stage,
+        tuple(pattern.cell_size) != (1, 1),
+    )
 
 
 def _choose_stage(page: Page, pattern: Pattern) -> tuple[int, str]:
@@ -71,7 +78,7 @@ def _choose_stage(page: Page, pattern: Pattern) -> tuple[int, str]:
     return cells, f"{counted(cells, 'cell')} by {value}"
 
 
-def _add_measures(page: Page, run: Row, earlier: Pattern | None, stage: str) -> None:
+def _add_measures(page: Page, run: Row, earlier: Pattern | None, stage: str, in_metres: bool) -> None:
     names = [name for name in page.data.measures([run["model"]]) if run[name] is not None]
     columns: dict[str, list[Any]] = {}
     if earlier is not None:
@@ -85,5 +92,7 @@ def _add_measures(page: Page, run: Row, earlier: Pattern | None, stage: str) -> 
         ]
         columns["Ensemble mean, 95% interval"] = [interval_cell(means, f"m{i}_") for i in range(len(names))]
     labels = [measure_label(name).removesuffix(" (each run)") for name in names]
+    if in_metres:
+        labels = [label + " (m)" * (name in _LENGTHS) for name, label in zip(names, labels, strict=True)]
     content = table(["Measure", *columns], zip(labels, *columns.values(), strict=True), range(1, 4))
     page.add("Measures", tag("div", content, class_="tall"), span=6)

@@ -81,7 +81,7 @@ def curve(page: Page, selection: Selection, sql: str, rows: list[Row], span: int
         series,
         rules,
         shade=shade,
-        legend_title=textwrap.fill(heading, 60 if shade else 26),
+        legend_title=_wrapped(heading, 60 if shade else 26),
         legend="outside",
     )
     title = f"{measure_label(measure)} " + ("by model" if x == "model" else f"against {symbol(x)}")
@@ -100,7 +100,8 @@ def _series(
     by_split_alone = len(groups) == len(_grouped(rows, [split] if split else []))
     few = len(groups) <= len(PALETTE) or (shaded and by_split_alone and len(groups) <= _MOST_LINES)
     joined = categories is None and few and len(groups) < len(rows)
-    if not (joined or (categories is not None and len(groups) <= len(PALETTE))):
+    side_by_side = categories is not None and len(categories) < len(rows) and len(groups) <= len(PALETTE)
+    if not (joined or side_by_side):
         apart = [split] if split else []
         groups = _grouped(rows, apart)
     shaded = shaded and len(groups) > len(PALETTE)
@@ -140,9 +141,11 @@ def _grouped(rows: list[Row], names: list[str]) -> dict[tuple[Any, ...], list[Ro
 def _label(values: dict[str, Any]) -> str:
     model = values.pop("model", "")
     shown = {name: value for name, value in values.items() if value is not None or not model}
-    return textwrap.fill(
-        ", ".join(filter(None, [model, settings_text(shown)])).replace(" = ", "\xa0=\xa0"), 28
-    )
+    return _wrapped(", ".join(filter(None, [model, settings_text(shown)])), 28)
+
+
+def _wrapped(settings: str, width: int) -> str:
+    return textwrap.fill(settings.replace(" = ", "\xa0=\xa0"), width).replace("\xa0", " ")
 
 
 def _mark(selection: Selection, row: Row) -> Mark:
@@ -230,11 +233,11 @@ def _add_table(page: Page, selection: Selection, rows: list[Row], span: int) -> 
         ]
         for row in rows[:_TABLE_ROWS]
     ]
-    header = [*map(symbol, names), "Runs", f"{measure_label(selection.measure)}, 95% interval", ""]
+    header = [*map(symbol, names), "Runs", "Value, 95% interval", ""]
     more = f"The first {_TABLE_ROWS} of {len(rows):,} points." if len(rows) > _TABLE_ROWS else None
     records = [{name: value for name, value in row.items() if name != "point"} for row in rows]
     page.add(
-        "Estimates",
+        f"Estimates of {measure_label(selection.measure)}",
         tag("div", table(header, lines, range(len(names) + 2)), class_="snug"),
         tag("p", more, class_="caption"),
         span=span,

@@ -24,24 +24,24 @@ def fill(page: Page) -> None:
     names = [*page.data.measures([point.model]), "seconds"]
     labels = {name: measure_label(name) for name in names}
     measure = page.choose("y", "Measure", labels, default_measure(point.model, names), width=230)
-    line = [
-        tag("b", name),
-        f" · {counted(point.runs, 'run')} ",
-        link("See its cities", "cities", point=point.id),
-    ]
-    page.heading(line)
+    runs = f" · {counted(point.runs, 'run')} " * (point.model != OBSERVED)
+    page.heading(
+        tag("b", name), runs, link("See its cities" if runs else "See its map", "cities", point=point.id)
+    )
     if point.model != OBSERVED and add_spread(page, point, measure, span=4):
         _add_running_mean(page, point, measure)
     add_clusters(page, point, span=4)
-    add_profiles(page, point)
     _add_growth(page, point, measure)
+    add_profiles(page, point)
+    if page.footnotes:
+        page.add("", [tag("p", note, class_="caption") for note in page.footnotes])
 
 
 def add_spread(page: Page, point: Point, measure: str, span: int) -> bool:
     """False if the measure has no value here."""
     found, label = page.data.moments(point, measure), measure_label(measure)
     if not found["n"]:
-        page.notice("Spread across seeds", f"“{label}” was not measured, or is undefined, here.", span=span)
+        page.footnotes.append(f"“{label}” was not measured, or is undefined, at this point.")
         return False
     start, width = _bins(found)
     sql = (
@@ -129,7 +129,7 @@ FROM bins ORDER BY size_from"""
             if rows
             else "Clusters were not measured."
         )
-        page.notice("Cluster sizes", why, span=span)
+        page.footnotes.append(why)
         return
     fit = page.data.rows(f"FROM zipf_pooled WHERE point_id = {literal(point.id)}")[0]
     sizes = [math.sqrt(row["size_from"] * row["size_to"]) for row in rows]
@@ -138,7 +138,7 @@ FROM bins ORDER BY size_from"""
         for r in rows
     ]
     series = [
-        Series("All clusters", sizes, [row["p"] for row in rows], style="points", marks=marks),
+        Series("All clusters", sizes, [row["p"] for row in rows], style="rings", marks=marks),
         Series(
             "Without the largest",
             sizes,
@@ -175,10 +175,10 @@ def _add_growth(page: Page, point: Point, measure: str) -> None:
     if not rows:
         if point.model != OBSERVED:
             hint = [
-                f"No stage has a value of “{label}”. Run the sweep again with ",
+                f"No earlier stage has a value of “{label}”. Run the sweep again with ",
                 tag("code", "--snapshots 500,1000"),
             ]
-            page.notice("Along the growth", hint, " to measure earlier stages.", span=4)
+            page.footnotes.append([hint, " to follow it along the growth."])
         return
     final_sql = f"SELECT avg(area) AS stage, {interval_sql(measure)} FROM runs WHERE {detail_filter(point)}"
     final = [row for row in page.data.rows(final_sql) if row["n"] and row["stage"]]

@@ -35,7 +35,7 @@ def fill(page: Page) -> None:
         for field in fields
     ]
     page.form += [
-        Field(key, key.capitalize(), "", "text", hint=hint, help=help)
+        Field(key, key.capitalize(), "", "text", starts_row=key == "replicates", hint=hint, help=help)
         for key, (hint, help) in _SETTINGS.items()
     ]
     page.button = "Start the sweep"

@@ -87,7 +87,7 @@ def _add_sweeps(page: Page, sweeps: list[Row], chosen: str) -> None:
                 tag("span", f"{row['failed']:,}", class_="bad") if row["failed"] else "",
                 [state or _state(row), " ", cancel],
                 f"{row['submitted_at']:%Y-%m-%d %H:%M}",
-                link("explore", "parameters", sweep=sweep) if row["done"] else "",
+                tag("span", link("explore", "parameters", sweep=sweep), class_="live") if row["done"] else "",
             ]
         )
     header = ["Sweep", "Model", "Points", "Progress", "Runs done", "Failed", "State", "Submitted (UTC)", ""]

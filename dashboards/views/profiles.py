@@ -54,7 +54,7 @@ def detail_filter(point: Point) -> str:
 
 
 def add_profiles(page: Page, point: Point) -> None:
-    """The radial and two-point profiles, and one more if the visitor chooses it."""
+    """The radial and two-point profiles, any that the visitor chooses, and others to fill the row."""
     sql = f"""SELECT kind, band, count(*) AS n, avg(distance) AS distance, avg(value) AS mean,
     quantile_cont(value, 0.05) AS low, quantile_cont(value, 0.95) AS high, avg(fitted::INT) AS fitted
 FROM profiles
@@ -65,8 +65,9 @@ GROUP BY kind, band ORDER BY kind, band"""
         curves.setdefault(row["kind"], []).append(row)
     others = {name: _kind(name).title for name in curves if name not in _ALWAYS}
     extra = page.choose("curve", "Another curve", {"-": "none"} | others, width=190)
-    for name in (*_ALWAYS, extra):
-        if name in curves:
+    for name in dict.fromkeys([*_ALWAYS, extra, *_KINDS]):
+        has_room = sum(card.drawing is not None for card in page.cards) % 3 > 0
+        if name in curves and (has_room or name in (*_ALWAYS, extra)):
             own = sql.replace("\nGROUP", f" AND kind = {literal(name)}\nGROUP")
             _add_profile(page, point, _kind(name), curves[name], own)
 
@@ -94,7 +95,7 @@ def _add_profile(page: Page, point: Point, kind: Kind, rows: list[Row], sql: str
     x, y, low, high = ([row[name] for row in rows] for name in ("distance", "mean", "low", "high"))
     if kind.log[1]:
         low = [max(value, min(y) / 2) for value in low]
-    if runs == 1:
+    if low == high:  # one run, or a curve whose runs differ in x alone
         low = high = []
     series = [Series("Mean" if runs > 1 else "Profile", x, y, low, high, style="curve")]
     inside = [row for row in rows if row["fitted"] >= 0.5]
@@ -111,7 +112,7 @@ def _add_profile(page: Page, point: Point, kind: Kind, rows: list[Row], sql: str
                 Series(f"Slope for D = {number(dimension)}", window, line.tolist(), style="fit", colour=1)
             )
     axes = Axis(kind.x.format(unit=_unit(page, point)), kind.log[0]), Axis(kind.y, kind.log[1])
-    caption = f"Mean of {counted(runs, 'run')}, with their 5% to 95% range." * (runs > 1)
+    caption = f"Mean of {counted(runs, 'run')}{', with their 5% to 95% range' * bool(low)}." * (runs > 1)
     chart = Chart(*axes, series, window=window, legend="upper left" if y[-1] > y[0] else "lower left")
     page.figure(kind.title, chart, caption, sql, span=4)
 

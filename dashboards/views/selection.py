@@ -77,10 +77,11 @@ def select(page: Page) -> Selection | None:
     first = next(iter(shared), offered[-1])
     x = page.choose("x", "Against", _labels(offered), first, width=130, resets=("split", "at.", "logx"))
     points = [point for point in points if value_of(point, x) is not None or x not in axes]
-    others = (
-        [name for name in reversed(offered) if name != x] if model == ALL else [n for n in axes if n != x]
+    others = [name for name in ["model"] * (model == ALL) + axes if name != x]
+    splits = _labels(others) | {"-": "nothing"}
+    split = page.choose(
+        "split", "Split by", splits, "-" if x == "model" else None, width=130, resets=("at.",)
     )
-    split = page.choose("split", "Split by", _labels(others) | {"-": "nothing"}, width=130, resets=("at.",))
 
     conditions = [
         f"model IN ({', '.join(map(literal, models))})" if model == ALL else f"model = {literal(model)}"
@@ -201,4 +202,4 @@ def _condition(name: str, value: Any, lacking: set[str]) -> str:
 
 
 def _labels(names: list[str]) -> dict[str, str]:
-    return {name: "model" if name == "model" else setting_label(name) for name in names}
+    return {name: setting_label(name) for name in names}

@@ -11,9 +11,10 @@ from .synthetic import synthetic_archive
 from .timing import Result
 
 # No choice comes twice, so that none is answered from memory.
+MEASURES = ["D (box counting)", "Clusters", "Maximum radius"]
 CHANGES = {
-    "parameters": {"y": ["d_box", "d_radial", "clusters", "pooled_zipf_without_largest", "radius_max"]},
-    "distributions": {"y": ["d_box", "clusters", "radius_max"], "point": [10, 40, 70]},
+    "parameters": {"y": [*MEASURES, "D (radial)", "ζ without the largest (pooled)"]},
+    "distributions": {"y": MEASURES, "point": [10, 40, 70]},
 }
 CONTROLS = {"y": "measure", "point": "point"}
 
@@ -38,7 +39,7 @@ def redraw(tab, name, choice):
     picture = tab.locator(".figure img").first.element_handle()
     start = time.perf_counter()
     tab.locator(f".field-{name} select").select_option(
-        **{"index" if isinstance(choice, int) else "value": choice}
+        **{"index" if isinstance(choice, int) else "label": choice}
     )
     tab.wait_for_function("picture => !picture.isConnected", arg=picture)
     seconds = time.perf_counter() - start

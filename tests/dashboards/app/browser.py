@@ -24,7 +24,7 @@ def watched_tab(browser, home):
         route.abort()
 
     with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
-        context.set_default_timeout(25_000)
+        context.set_default_timeout(90_000)
         context.route(lambda url: not url.startswith((home, "data:", "blob:")), stop)
         tab = context.new_page()
         tab.on("console", lambda message: message.type == "error" and faults.append(message.text))

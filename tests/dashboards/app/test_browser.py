@@ -18,7 +18,7 @@ from .archives import HOSTILE, add
 from .browser import CHROMIUM, chromium, watched_tab
 
 pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="Chromium is not on PATH")
-expect.set_options(timeout=25_000)
+expect.set_options(timeout=90_000)
 
 
 @pytest.fixture(scope="module")

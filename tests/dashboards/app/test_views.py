@@ -1,6 +1,7 @@
 """What the views show, checked against the runs themselves."""
 
 import io
+import random
 from xml.etree import ElementTree
 
 import numpy as np
@@ -67,7 +68,7 @@ def test_curves_are_means_and_t_intervals_of_one_point_each(archive, data):
         data, "parameters", sweep=sweep_id(archive, "grid"), y="d_box", x="gamma", split="cells", at_size=48
     )
     chart, heat = (card.drawing for card in page.cards[:2])
-    assert [series.label.replace("\xa0", " ") for series in chart.series] == ["cells = 300", "cells = 600"]
+    assert [series.label for series in chart.series] == ["cells = 300", "cells = 600"]
     assert "size = 48" in chart.legend_title
     cells = {(column, row): value for column, row, value, _ in heat.cells}
     for row, (series, count) in enumerate(zip(chart.series, (300, 600), strict=True)):
@@ -323,3 +324,20 @@ def test_the_launch_form_makes_a_sweep():
     assert len(sweep) == 2 * 4 * 3
     with pytest.raises(InputError, match="Seed must be a whole number"):
         launch.definition("sgm", {"seed": "x"})
+
+
+@pytest.mark.parametrize("view", ["parameters", "distributions"])
+def test_a_random_walk_through_the_controls(data, view):
+    generator, state = random.Random(0), {}
+    for step in range(30):
+        page = show(data, view, **state)
+        for found in page.cards:
+            if found.drawing and step % 15 == 0:
+                assert found.save("svg")
+            for series in getattr(found.drawing, "series", ()) if view == "parameters" else ():
+                assert series.style != "line" or len(set(series.x)) == len(series.x)
+        field = generator.choice(page.fields)
+        value = generator.choice(field.options)[0] if field.options else str(1 - int(field.value))
+        state = {k: v for k, v in page.state.items() if k not in ("view", *field.resets)} | {
+            field.name: value
+        }
