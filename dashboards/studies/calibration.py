@@ -34,7 +34,8 @@ def calibration_figure(found: Calibration) -> Figure:
     plot_rows = math.ceil(len(found.posteriors) / (across + 1))
     heights = [math.ceil(panels / across) * panel_height + 0.5, 1.5 * plot_rows + 0.4]
     figure = Figure(figsize=(across * _INCHES, sum(heights)), layout="constrained")
-    above, below = figure.subfigures(2, 1, height_ratios=heights)
+    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=heights)[:, 0]
+    above.supxlabel("Colours tell clusters apart; the largest is darkest.", size="small", color="0.4")
     above.suptitle(found.verdict, fontweight="bold", parse_math=False, wrap=True)
 
     def draw(place: int, city: Pattern, title: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ from ..city_colours import NODATA
 from .saving import DPI, save
 
 _INCHES = 5
-_RAMP = colormaps["YlOrRd"]
+_RAMP = LinearSegmentedColormap.from_list("chance", ["white", *colormaps["YlOrRd"](np.linspace(0.15, 1, 9))])
 _LAND = {"Built at the start": (90, 90, 90), "Excluded": (200, 222, 235), "No data": tuple(NODATA)}
 _ERRORS = {"Hit": (0, 158, 115), "Miss": (51, 34, 136), "False alarm": (240, 175, 40)}
 
@@ -39,7 +39,6 @@ def forecast_figure(name: str, found: Forecast) -> Figure:
 
     chances = found.probability[period.open]
     colours = _RAMP(chances, bytes=True)[:, :3]
-    colours[chances == 0] = 255
     _draw(first, period, colours, f"{found.predictor}\n{found.runs:,} runs", scale=True)
     bar = ScalarMappable(Normalize(0, 1), _RAMP)
     figure.colorbar(bar, cax=first.inset_axes((1.02, 0.15, 0.03, 0.7)), label="Probability of being built")

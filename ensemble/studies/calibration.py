@@ -15,6 +15,7 @@ from ...stats.abc.summaries import COLUMNS, summaries
 from ..archive.archive import Archive
 from ..archive.views import quote
 from ..sweep.sweep import Sweep
+from ..sweep.words import Span, parse_values
 from .coarsening import Coarse, coarsen
 from .priors import PRIORS, STAGED, Candidate, candidates, value_at
 from .study import Bench, Row
@@ -52,7 +53,7 @@ class Calibration:
     @property
     def verdict(self) -> str:
         if alike := [row["model"] for row in self.models if row["resembles"]]:
-            return f"{self.city} is not told apart from the cities of: {', '.join(alike)}."
+            return f"On these measures {self.city} resembles the cities of {' and '.join(alike)}."
         return f"No model resembles {self.city}."
 
     def remarks(self) -> list[str]:
@@ -71,6 +72,13 @@ class Calibration:
                 and None not in (row["observed"], row["low"])
                 and not row["low"] <= row["observed"] <= row["high"]
             ]
+        for row in self.posteriors:
+            span = parse_values(row["parameter"], row["prior"])
+            assert isinstance(span, Span)
+            if row["adjusted"] and np.isclose([row["low"], row["high"]], [span.low, span.high], atol=0).any():
+                found.append(
+                    f"The interval of {row['model']}.{row['parameter']} is cut off by its prior, {row['prior']}."
+                )
         return found
 
 

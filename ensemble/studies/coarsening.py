@@ -41,7 +41,7 @@ def coarsen(city: Pattern, factor: int | None = None) -> Coarse:
     row, column = ((at + 0.5) / side - 0.5 for at, side in zip(city.centre, (height, width), strict=True))
     pattern = Pattern(
         np.argwhere(built).astype(np.int32),
-        (built.shape[0], built.shape[1]),
+        (counts.shape[0], counts.shape[1]),
         (row, column),
         has_history=False,
         known=None if known is None or known.all() else known,

@@ -74,6 +74,8 @@ def forecast(
         if isinstance(given[key], str) and ".." in given[key] and "/" not in given[key]:
             raise InputError(f"Give {key} as values to try, such as 2,3,4 or 2:4:0.5, not as a span.")
     period = period_between(city, later, found, given)
+    if "excluded" in given and not (given["excluded"].values == 1).any():
+        bench.notify("Warning: excluded is true nowhere. To exclude one value, write excluded=FILE:VALUE.")
     values = model_parameters(period, found, given, growth)
     sweep = sweep_of(f"forecast {name}", values, replicates)  # checked before any run
     predictor = _words(found.name, {key: given[key] for key in shown})

@@ -13,6 +13,7 @@ from scipy import ndimage
 from ...models.errors import InputError
 from ...models.ground import GroundParameters
 from ...models.layer import Layer
+from ...models.memory import require_memory
 from ...models.model import Model
 from ...models.pattern import Pattern
 from ..sweep.fields import field_kinds
@@ -21,6 +22,7 @@ from ..sweep.values import axis
 from .study import nearest_cell
 
 Mask = NDArray[np.bool_]
+_BYTES_A_CELL = 70
 _SET_HERE = {"start": "is the map itself", "size": "follows from the map", "cells": "follows from --growth"}
 
 
@@ -78,6 +80,7 @@ def grows_from_map(model: Model) -> bool:
 def period_between(start: Pattern, end: Pattern | None, model: Model, given: Mapping[str, Any]) -> Period:
     if not len(start):
         raise InputError("The map has no built cell to grow from. Check --built.")
+    require_memory(_BYTES_A_CELL * start.shape[0] * start.shape[1], "A forecast on this map")
     known = np.ones(start.shape, dtype=bool)
     for city in (start, end):
         if city is not None and city.known is not None:
@@ -87,8 +90,6 @@ def period_between(start: Pattern, end: Pattern | None, model: Model, given: Map
     values = layers | {"start": Layer(start.mask, start.georeference), "cells": len(start)}
     checker = model if grows_from_map(model) else Model(model.name, GroundParameters, model.grow)
     ground: Any = checker.validate(values)
-    for warning in GroundParameters.warnings(ground):
-        raise InputError(warning)
     period = Period(start, end, known | start.mask, ground.barred() | ~known)
     if not period.open.any():
         raise InputError("No land is left to build on. If the map's nodata is empty land, add --nodata none.")

@@ -12,7 +12,7 @@ LEVEL = 0.05
 """A model does not resemble a city whose p is at most this."""
 MIN_RUNS = 50
 FIT_NEIGHBOURS = 5
-CHOICE_NEIGHBOURS = 20
+LOCAL_NEIGHBOURS = 32
 _RIDGE = 0.1
 
 
@@ -56,9 +56,9 @@ class Table:
         return self._tree.query(city @ self._whitening, count)
 
     def p_fit(self, city: NDArray) -> float:
-        """The share of the model's own runs that lie as far from their nearest runs as the city does."""
-        gap = self.nearest(city, FIT_NEIGHBOURS)[0].mean()
-        return (1 + int(np.count_nonzero(self._gaps >= gap))) / (1 + len(self))
+        """The share of the model's own runs that stand as far apart from the others as the city does."""
+        apart = self._apartness(*self.nearest(city, LOCAL_NEIGHBOURS))
+        return (1 + int(np.count_nonzero(self._own_apartness >= apart))) / (1 + len(self))
 
     def posterior(self, city: NDArray, adjusted: bool) -> Posterior:
         """The nearest runs' parameters, moved along a local regression to the city's summaries if `adjusted`.
@@ -73,9 +73,23 @@ class Table:
             draws = _adjusted(draws, self._places[runs] - city @ self._whitening, weights)
         return Posterior(runs, draws, weights)
 
+    def _apartness(self, distances: NDArray, runs: NDArray) -> NDArray:
+        """The gap to the nearest runs, over the root of the usual gap among the runs round about.
+
+        Gaps alone reject too often where a model scatters widely. Their plain ratio lets a stranger hide
+        among a model's own outliers.
+        """
+        usual = np.median(self._others[0][:, :FIT_NEIGHBOURS].mean(axis=1)[runs], axis=-1)
+        return distances[..., :FIT_NEIGHBOURS].mean(axis=-1) / np.sqrt(usual + 1e-9)
+
     @cached_property
-    def _gaps(self) -> NDArray:
-        return self._tree.query(self._places, FIT_NEIGHBOURS + 1)[0][:, 1:].mean(axis=1)
+    def _others(self) -> tuple[NDArray, NDArray]:
+        distances, runs = self._tree.query(self._places, LOCAL_NEIGHBOURS + 1)
+        return distances[:, 1:], runs[:, 1:]
+
+    @cached_property
+    def _own_apartness(self) -> NDArray:
+        return self._apartness(*self._others)
 
 
 class Rivals:
@@ -89,7 +103,7 @@ class Rivals:
         """Each model's probability, which is its share of the nearest runs, and its distance from the city."""
         place = city @ self._whitening
         gaps = [np.sort(np.linalg.norm(places - place, axis=1)) for places in self._places]
-        reach = np.sort(np.concatenate(gaps))[CHOICE_NEIGHBOURS - 1]
+        reach = np.sort(np.concatenate(gaps))[round(min(map(len, gaps)) ** 0.5) - 1]
         votes = np.array([np.mean(gap <= reach) for gap in gaps])
         return votes / votes.sum(), np.array([gap[:FIT_NEIGHBOURS].mean() for gap in gaps])
 

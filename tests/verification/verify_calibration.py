@@ -1,0 +1,107 @@
+"""Calibrate simulated cities whose model and parameters are known, against a table that does not hold them."""
+
+import tempfile
+
+import numpy as np
+
+from conurb.ensemble import Archive, run
+from conurb.ensemble.studies.calibration import reference_sweep, simulations
+from conurb.ensemble.studies.priors import PRIORS, candidates
+from conurb.models import Pattern, grow
+from conurb.stats import measure
+from conurb.stats.abc.inference import LEVEL, Rivals
+from conurb.stats.abc.summaries import COLUMNS, summaries
+
+SIDE, AREA, SAMPLES = 96, 1000, 1024
+
+
+def frame():
+    """A map with a lake of nodata, and its centre off the middle."""
+    rows, columns = np.indices((SIDE, SIDE))
+    known = np.hypot(rows - 80, columns - 15) > 25
+    return Pattern(np.argwhere(known)[:AREA], (SIDE, SIDE), (42, 52), known=known)
+
+
+def tables(archive, samples, seed):
+    chosen = candidates(frame(), None, {})
+    sweep = reference_sweep("verify", chosen, list(PRIORS), AREA, samples, 4, seed)
+    assert not run(sweep, archive, progress=False).failed
+    return [simulations(archive, sweep, candidate, AREA) for candidate in chosen]
+
+
+def intervals(table, cities):
+    """By city, parameter and end, as the command gives them."""
+    posteriors = (table.posterior(city, table.p_fit(city) > LEVEL) for city in cities)
+    return np.array([posterior.quantiles([0.05, 0.95]) for posterior in posteriors])
+
+
+def near(share, target, cities):
+    """Within sampling error, and two points more for an approximate method."""
+    return abs(share - target) < 0.02 + 3 * (target * (1 - target) / cities) ** 0.5
+
+
+def checks(scale):
+    with tempfile.TemporaryDirectory() as folder:
+        archive = Archive(folder)
+        yield from judge(tables(archive, SAMPLES, 0), tables(archive, max(64, round(400 * scale)), 1))
+
+
+def judge(references, tests):
+    rivals = Rivals([each.table for each in references])
+    names = [each.candidate.model.name for each in references]
+    claimed, right = [], []
+    for index, (name, reference, test) in enumerate(zip(names, references, tests, strict=True)):
+        table, cities, truth = reference.table, test.table.summaries, test.table.shares
+        low, high = intervals(table, cities).transpose(2, 0, 1)
+        for column, parameter in enumerate(reference.candidate.spans):
+            covered = ((low <= truth) & (truth <= high))[:, column].mean()
+            yield (
+                f"calibration: 90% intervals of {name} {parameter} cover {covered:.1%} of {len(cities)} "
+                f"cities, and span {(high - low)[:, column].mean():.0%} of the prior",
+                near(covered, 0.9, len(cities)),
+            )
+        if name == "sgm":
+            shifted = truth + 0.03
+            covered = ((low <= shifted) & (shifted <= high)).mean()
+            yield (
+                f"calibration: planted shift of 3% of the prior caught, cover {covered:.1%}",
+                not near(covered, 0.9, len(cities)),
+            )
+        alarms = np.array([table.p_fit(city) <= LEVEL for city in cities])
+        worst = max(alarms[(4 * truth[:, 0]).astype(int) == quarter].mean() for quarter in range(4))
+        foreign = np.concatenate([other.table.summaries for other in tests if other is not test])
+        power = np.mean([table.p_fit(city) <= LEVEL for city in foreign])
+        yield (
+            f"calibration: {name} is rejected for {alarms.mean():.1%} of its own cities ({worst:.0%} in the "
+            f"worst quarter of its first prior), and {power:.0%} of the other models'",
+            near(alarms.mean(), LEVEL, len(cities)) and power > 0.5,
+        )
+
+        compared = [rivals.compare(city) for city in cities]
+        first = np.array([np.lexsort((distances, -shares))[0] for shares, distances in compared])
+        confusion = np.bincount(first, minlength=len(names)) / len(first)
+        row = ", ".join(f"{other} {share:.1%}" for other, share in zip(names, confusion, strict=True))
+        yield f"calibration: first for {name} cities: {row}", confusion[index] > 0.5
+        claimed += [shares.max() for shares, _ in compared]
+        right += list(first == index)
+    yield (
+        f"calibration: the first model has probability {np.mean(claimed):.1%} and is right in {np.mean(right):.1%}",
+        near(np.mean(right), np.mean(claimed), len(right)),
+    )
+    rejected = np.mean(
+        [all(each.table.p_fit(city) <= LEVEL for each in references) for city in strangers(50)]
+    )
+    yield (
+        f"calibration: no model resembles {rejected:.0%} of planted cities of four equal towns",
+        rejected > 0.8,
+    )
+
+
+def strangers(count):
+    for seed in range(count):
+        towns = [
+            grow("sgm", seed=seed, replicate=k, size=SIDE // 2, cells=AREA // 4, gamma=5).mask
+            for k in range(4)
+        ]
+        values = measure(np.block([towns[:2], towns[2:]]), COLUMNS, connectivity=4)
+        yield summaries({name: np.array([values[name]], dtype=float) for name in COLUMNS}, AREA)[0]
