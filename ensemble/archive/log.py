@@ -21,7 +21,8 @@ from .store import Store
 
 FAN_IN = 8
 MAX_FILE_BYTES = 512 * 2**20
-ROW_GROUP_BYTES = 48 * 2**20
+# A row group is all that a merge holds in memory.
+ROW_GROUP_BYTES, ROW_GROUP_ROWS = 48 * 2**20, 50_000
 _NAME = re.compile(r"(\d{9})-(\d{9})\.parquet")
 _ATTEMPTS = 50
 Result = TypeVar("Result")
@@ -145,17 +146,18 @@ class Log:
         def write(file: IO[bytes]) -> None:
             with _writer(file, schema) as writer:
                 held: list[pa.Table] = []
-                size = 0
+                size = rows = 0
                 for batch in (batch for part in sources for batch in self.batches(part)):
                     held.append(conform(batch, schema))
-                    size += batch.nbytes
-                    if size >= ROW_GROUP_BYTES:
+                    size, rows = size + batch.nbytes, rows + len(batch)
+                    if size >= ROW_GROUP_BYTES or rows >= ROW_GROUP_ROWS:
                         writer.write_table(pa.concat_tables(held))
-                        held, size = [], 0
+                        held, size, rows = [], 0, 0
                 if held:
                     writer.write_table(pa.concat_tables(held))
 
         self.store.create(block.name, write)
+        pa.default_memory_pool().release_unused()
 
     def _remove_replaced(self) -> None:
         parts = self._all_parts()
