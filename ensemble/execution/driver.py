@@ -68,19 +68,20 @@ class Driver:
         cargo = Cargo.of(job.sweep)
         turn = min((share.seconds for share in self._shares.values()), default=0.0)
         share = _Share(f"conurb-{uuid.uuid4().hex}", cargo.installed, turn)
-        with self._talking():
+        try:
             self._roster.expect(self._models() | share.models)
-            if self._roster.threads:
-                need, point = job.largest_memory
-                require_memory(need, f"A run of {point}", self._roster.largest_memory, "the largest worker")
-            # A refused worker may be unable to unpickle the delivery, which is no reason to stop the others.
-            with contextlib.suppress(*([ImportError, AttributeError] if self._roster.refusals else [])):
-                self._client.register_plugin(Delivery(cargo), name=share.delivery)
-        self._shares[job] = share
+            with self._talking():
+                self._roster.update(now=True)
+                self._deliver(job, cargo, share.delivery)
+            self._shares[job] = share
+        finally:
+            # A model that the workers lack must not bar them from other sweeps once its own is gone.
+            self._roster.expect(self._models())
 
     def remove(self, job: Job) -> None:
         """Stop work on a job, and store the results that have arrived."""
         share = self._shares.pop(job)
+        self._roster.expect(self._models())
         flights = [self._flying.pop(key) for key, (owner, *_) in list(self._flying.items()) if owner is job]
         try:
             job.close()
@@ -109,12 +110,20 @@ class Driver:
             try:
                 if job.advance():
                     ended[job] = None
-            except ConurbError as error:
+            except Exception as error:  # one job's fault must not end the others
                 ended[job] = error
         for job in ended:
-            with contextlib.suppress(ConurbError):  # closing repeats the error that ended it
+            with contextlib.suppress(Exception):  # closing repeats the error that ended it
                 self.remove(job)
         return ended
+
+    def _deliver(self, job: Job, cargo: Cargo, name: str) -> None:
+        if self._roster.threads:
+            need, point = job.largest_memory
+            require_memory(need, f"A run of {point}", self._roster.largest_memory, "the largest worker")
+        # A refused worker may be unable to unpickle the delivery, which is no reason to stop the others.
+        with contextlib.suppress(*([ImportError, AttributeError] if self._roster.refusals else [])):
+            self._client.register_plugin(Delivery(cargo), name=name)
 
     def _models(self) -> dict[str, int]:
         return {name: version for share in self._shares.values() for name, version in share.models.items()}

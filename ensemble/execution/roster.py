@@ -43,10 +43,9 @@ class Roster:
         return f"conurb-{hashlib.sha256(expected.encode()).hexdigest()[:8]}"
 
     def expect(self, models: dict[str, int]) -> None:
-        """Accept only the workers that have these versions of these models."""
+        """Accept only the workers that have these versions of these models, from the next update on."""
         if models != self._models:
-            self._models, self._members = models, {}
-        self.update(now=True)
+            self._models, self._members, self._next_call = models, {}, 0.0
 
     def update(self, now: bool = False) -> None:
         """Greet the workers that have joined, about once a second."""

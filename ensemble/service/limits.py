@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...models.errors import InputError, validated
-from ..sweep.expansion import DEFAULT_REPLICATES, _given_parameters
+from ..sweep.expansion import DEFAULT_REPLICATES, given_parameters
 from ..sweep.fields import field_kinds
 from ..sweep.settings import ModelSettings, SweepSettings
 from ..sweep.sources import Sources
-from ..sweep.sweep import _model_blocks
+from ..sweep.sweep import model_blocks
 from ..sweep.values import axis
 
 
@@ -34,7 +34,7 @@ def check_size(definition: Mapping[str, Any], sources: Sources, limits: Limits) 
             f"The sweep has {len(models):,} models; this service takes {limits.models}. Split it."
         )
     points = runs = 0
-    for block in _model_blocks({key: value for key, value in definition.items() if key not in own}):
+    for block in model_blocks({key: value for key, value in definition.items() if key not in own}):
         keys = {key: value for key, value in block.items() if key in ModelSettings.model_fields}
         settings = validated(ModelSettings, keys, "sweep key")
         count = _count_points(block, settings, sources)
@@ -58,7 +58,7 @@ def _count_points(block: Mapping[str, Any], settings: ModelSettings, sources: So
         count *= len(sources.table(settings.points))
     elif settings.points:
         count *= len(settings.points)
-    for name, given in _given_parameters(model, block).items():
+    for name, given in given_parameters(model, block).items():
         is_notation = isinstance(given, str) and kinds.get(name) not in ("layer", "structure")
         values = axis(model, name, given, sources) if is_notation else given
         count *= max(len(values), 1) if isinstance(values, list | tuple) else 1

@@ -1,10 +1,9 @@
 """The thread that drives a service's sweeps on its cluster, and outlives the cluster's faults."""
 
-import contextlib
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -27,35 +26,6 @@ _LONGEST_RETRY_SECONDS = 600.0
 
 def explain(error: BaseException) -> str:
     return str(error) if isinstance(error, ConurbError | OSError) else f"{type(error).__name__}: {error}"
-
-
-class _Job(Job):
-    """The driver ends one job on a ConurbError, and all of them on any other."""
-
-    def advance(self) -> bool:
-        with _as_own_fault():
-            return super().advance()
-
-    def close(self) -> None:
-        with _as_own_fault():
-            super().close()
-
-
-class _Driver(Driver):
-    def expect_only_running(self) -> None:
-        """A model that the workers lack must not bar them from other sweeps once its own is gone."""
-        with contextlib.suppress(ConurbError), self._talking():
-            self._roster.expect(self._models())
-
-
-@contextlib.contextmanager
-def _as_own_fault() -> Iterator[None]:
-    try:
-        yield
-    except ConurbError:
-        raise
-    except Exception as error:
-        raise ConurbError(explain(error)) from error
 
 
 @dataclass(eq=False)
@@ -128,7 +98,7 @@ class Runner:
             self._stopping.wait(RECONNECT_SECONDS)
 
     def _drive(self, client: Client) -> None:
-        driver = _Driver(client, self._note)
+        driver = Driver(client, self._note)
         self.connected = True
         self.tried.set()
         try:
@@ -140,14 +110,13 @@ class Runner:
                 except ConurbError as error:  # every worker is refused, until one with our versions joins
                     self._report(str(error))
                     self._stopping.wait(1)
-                    driver.expect_only_running()
                 self.threads = driver.threads
         finally:
             for task in [task for task in self._tasks if task.driven]:
                 self._withdraw(task, driver)
                 self._ledger.move(task.entry, "queued")
 
-    def _turn(self, driver: _Driver) -> None:
+    def _turn(self, driver: Driver) -> None:
         while not self._arrivals.empty():
             self._tasks.append(self._arrivals.get())
         for task in [task for task in self._tasks if not task.entry.unfinished]:
@@ -166,7 +135,7 @@ class Runner:
                 if job in ended:
                     self._end(task, job, ended[job])
 
-    def _start(self, task: _Task, driver: _Driver) -> None:
+    def _start(self, task: _Task, driver: Driver) -> None:
         task.job = task.job or self._preparing.submit(self._prepare, task)
         if not task.job.done():
             return
@@ -180,7 +149,6 @@ class Runner:
             raise
         except Exception as refusal:
             self._set_back(task, refusal)
-            driver.expect_only_running()
         else:
             task.driven = True
             self._ledger.move(task.entry, "running")
@@ -228,7 +196,7 @@ class Runner:
         except OSError as fault:
             self._set_back(task, fault)
 
-    def _withdraw(self, task: _Task, driver: _Driver) -> None:
+    def _withdraw(self, task: _Task, driver: Driver) -> None:
         if not (task.driven and task.job):
             return
         job, task.job, task.driven = task.job.result(), None, False
@@ -237,8 +205,8 @@ class Runner:
                 driver.remove(job)
             count_runs(task.entry, job)
             self._ledger.save(task.entry)
-        except (ConurbError, OSError) as error:
-            self._note(f"Sweep {task.entry.sweep_id}: {error}")
+        except Exception as error:
+            self._note(f"Sweep {task.entry.sweep_id}: {explain(error)}")
 
     def _report(self, problem: str | None) -> None:
         # The details in brackets may differ at every try.
@@ -249,7 +217,7 @@ class Runner:
 
 def prepare_job(sweep: Sweep, archive: Archive) -> Job:
     """A job whose sweep and maps are in the archive. It holds nothing that needs closing until it is driven."""
-    job = _Job(sweep, archive)
+    job = Job(sweep, archive)
     job.record()
     return job
 

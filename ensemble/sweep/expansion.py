@@ -41,7 +41,7 @@ def expand(block: Mapping[str, Any], sweep: SweepSettings, sources: Sources) -> 
     check_parameter_names(model)
     keys = {key: value for key, value in block.items() if key in ModelSettings.model_fields}
     settings = validated(ModelSettings, keys, "sweep key")
-    given = _given_parameters(model, block)
+    given = given_parameters(model, block)
     axes = {name: axis(model, name, values, sources) for name, values in given.items()}
     grid = {name: values for name, values in axes.items() if isinstance(values, list)}
     spans = {name: span for name, span in axes.items() if isinstance(span, Span)}
@@ -79,7 +79,7 @@ def expand(block: Mapping[str, Any], sweep: SweepSettings, sources: Sources) -> 
     return Expansion(model, reference, points, definition)
 
 
-def _given_parameters(model: Model, block: Mapping[str, Any]) -> dict[str, Any]:
+def given_parameters(model: Model, block: Mapping[str, Any]) -> dict[str, Any]:
     """Parameters stand beside the model's settings, or in a table called `parameters`."""
     reserved = ["model", "parameters", *ModelSettings.model_fields]
     loose = {key: value for key, value in block.items() if key not in reserved}

@@ -72,7 +72,7 @@ class Sweep:
         points: dict[str, Point] = {}
         self._references: dict[str, str | None] = {}
         models: dict[str, Model] = {}
-        for block in _model_blocks({key: value for key, value in definition.items() if key not in own}):
+        for block in model_blocks({key: value for key, value in definition.items() if key not in own}):
             expansion = expand(block, settings, sources)
             if models.setdefault(expansion.model.name, expansion.model) != expansion.model:
                 raise InputError(f"Two different models are called {expansion.model.name!r}; rename one.")
@@ -110,7 +110,7 @@ def read_definition(path: Path) -> dict[str, Any]:
     return {"name": path.stem} | definition
 
 
-def _model_blocks(keys: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+def model_blocks(keys: Mapping[str, Any]) -> list[Mapping[str, Any]]:
     """Each model's keys, over those that the sweep gives to all."""
     if "model" in keys and "models" not in keys:
         return [keys]
