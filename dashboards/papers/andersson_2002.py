@@ -44,7 +44,9 @@ def _perimeter(figure: Figure, findings: Findings) -> None:
 
 _ORDER = "Early cells are dark, and late ones light."
 PLATES = [
-    Plate("figure-1", f"Fig. 1. Clusters of 4,000 cells. {_ORDER}", cities("beta", "arrival"), 2.8),
+    Plate(
+        "figure-1", f"Fig. 1. Clusters of 4,000 cells. {_ORDER}", cities("beta", "arrival", cropped=True), 2.8
+    ),
     Plate(
         "figure-2",
         "Fig. 2. Mean area against radius, in bands that hold 95% of the runs, and mean D with 95% intervals.",

@@ -52,8 +52,8 @@ PLATES = [
         6.5,
     ),
     Plate("figure-3", "Fig. 3. Land use at six levels of recursion.", cities("levels", rows=2), 7.2),
-    Plate("figure-9", f"Fig. 9. House types drawn at random, {_SYNTHETIC}", cities("random"), 5.4),
-    Plate("figure-10", f"Fig. 10. The likeliest house type, {_SYNTHETIC}", cities("deterministic"), 5.4),
+    Plate("figure-9", f"Fig. 9. House types drawn at random, {_SYNTHETIC}", cities("random"), 5.7),
+    Plate("figure-10", f"Fig. 10. The likeliest house type, {_SYNTHETIC}", cities("deterministic"), 5.7),
     Plate(
         "round-trip",
         "Eq. 25 recovered from its own choices, with 95% intervals. Grey is the margin.",

@@ -15,6 +15,7 @@ from ..city_colours import ramp
 from .drawing import Plate, cities, error_bars, log_ticks, panels, published, same_scale, spread
 
 _SHADES = ramp(len(PERIODS)) / 255
+_DENSITIES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3)
 
 
 def _cluster(figure: Figure, findings: Findings) -> None:
@@ -33,6 +34,9 @@ def _relations(table: str, prefix: str, first: int, last: int) -> Callable[[Figu
                 axes.axvspan(*window, color="0.92", zorder=0)
             plain.set(title=symbol)
             logarithmic.set(xscale="log", yscale="log", xlabel="R (cells)")
+            if curve.endswith("density"):
+                low, high = logarithmic.get_ylim()
+                log_ticks(logarithmic.yaxis, [tick for tick in _DENSITIES if low <= tick <= high])
 
     return draw
 
@@ -42,7 +46,7 @@ def _periods(figure: Figure, findings: Findings) -> None:
     step = len(city) // len(PERIODS)
     for axes, period, shade in zip(grid, PERIODS, _SHADES, strict=True):
         image = np.ones((*city.shape, 3))
-        image[tuple(city.points[: (period - 1) * step].T)] = 0.8
+        image[tuple(city.points[: (period - 1) * step].T)] = 0.62
         axes.imshow(image)
         rows, columns = city.points[(period - 1) * step : period * step].T
         axes.scatter(columns, rows, 0.7, color=0.85 * shade, marker="s", linewidths=0)
@@ -81,7 +85,7 @@ def _dimensions(figure: Figure, findings: Findings) -> None:
         spread(axes, table[table.kind == kind], "period", marker="o", label="Ours")
         published(axes, {f"Paper's greatest, {most:.3f}": most, f"Paper's least, {least:.3f}": least})
         axes.set(title=title, xlabel="Period", ylabel="Slope of ln N(R) on ln R", xticks=PERIODS)
-        axes.margins(y=0.3 if kind == "d_cumulative" else 0.05)
+        axes.margins(y=0.3 if kind == "d_cumulative" else 0.15)
         axes.legend(loc="upper left", ncols=2 if kind == "d_cumulative" else 1)
 
 
@@ -98,7 +102,7 @@ def _sticking(figure: Figure, findings: Findings) -> None:
 
 _BANDS = "Lines are means, and blue bands hold 95% of the runs."
 PLATES = [
-    Plate("figure-1b", "Fig. 1b. A cluster of 10,000 cells.", _cluster, 5.6, 6.2),
+    Plate("figure-1b", "Fig. 1b. A cluster of 10,000 cells.", _cluster, 5.6, 6.8),
     Plate(
         "figure-2",
         f"Fig. 2. The one-point relations, plain and logarithmic. {_BANDS} Grey marks bands 4 to 26.",

@@ -12,6 +12,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.rcsetup import cycler
 
 from ...ensemble.reproduce.paper import Findings
 from ...models.pattern import Pattern
@@ -29,7 +30,7 @@ _STYLE: Any = {
     "axes.titlesize": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "legend.frameon": False,
     "legend.fontsize": 8.5,
     "lines.linewidth": 1.4,
@@ -61,15 +62,17 @@ def panels(figure: Figure, rows: int, columns: int, **shared: Any) -> list[Axes]
     return list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
 
 
-def cities(key: str, colour: str | None = None, rows: int = 1) -> Callable[[Figure, Findings], None]:
-    """Draws the cities of that key side by side, on one scale."""
+def cities(
+    key: str, colour: str | None = None, rows: int = 1, *, cropped: bool = False
+) -> Callable[[Figure, Findings], None]:
+    """Draws the cities of that key side by side, on one scale. `cropped` leaves out their grid's margin."""
 
     def draw(figure: Figure, findings: Findings) -> None:
         patterns = findings.cities[key]
         grid = panels(figure, rows, math.ceil(len(patterns) / rows))
         for axes, (title, pattern) in zip(grid, patterns.items(), strict=True):
             draw_city(axes, pattern, colour, max_side=1100, title=title, legend=False, scale=False)
-        if not pattern.bounded:
+        if cropped or not pattern.bounded:
             same_scale(grid, patterns.values())
         if pattern.class_names:
             _class_key(figure, pattern)

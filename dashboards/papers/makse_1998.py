@@ -35,9 +35,9 @@ def _scaling(figure: Figure, findings: Findings) -> None:
     )
     published(dimensions, {"Paper, white noise": 1.33, "Paper, α → 0": 1.4})
     dimensions.set(xlabel=_ALPHA, ylabel="$D_e$", title="(c) Perimeter's dimension")
-    dimensions.margins(y=0.25)
-    for axes in (widths, exponents, dimensions):
-        axes.legend()
+    dimensions.legend(loc="center left")
+    widths.legend()
+    exponents.legend()
 
 
 def _frontier(figure: Figure, findings: Findings) -> None:
@@ -70,7 +70,7 @@ def _areas(figure: Figure, findings: Findings) -> None:
     published(drift, {"Paper, white noise: 2.45": 2.45, "Paper, α → 0: 2.06": 2.06})
     drift.set(xscale="log", xlabel=_GRADIENT, ylabel="Exponent of N(A)", title="Drift as the gradient falls")
     log_ticks(drift.xaxis, exponents.gradient)
-    drift.legend()
+    drift.legend(loc="upper left")
 
 
 _DARK = "The largest cluster is dark."

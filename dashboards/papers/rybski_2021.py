@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from ...ensemble.reproduce.paper import Findings
 from ...ensemble.reproduce.rybski_2021 import EARLY, LATE, onset
+from ...ensemble.reproduce.verdicts import TEST_LEVEL
 from .drawing import COLOURS, Plate, cities, error_bars, panels, published
 
 _MODELS = {"dlg": 1.5, "sgm": 2}
@@ -53,7 +54,9 @@ def _test(figure: Figure, findings: Findings) -> None:
             rows = _case(table, model, cells)
             top.plot(rows.gamma, rows.excess, "o-", color=colour, label=f"{cells:,} cells")
             error_bars(bottom, rows, "gamma", "rejected", color=colour)
-            if (start := onset(rows.gamma.tolist(), rows.p.tolist(), 0).value) <= rows.gamma.max():
+            if (
+                start := onset(rows.gamma.tolist(), (rows.p <= TEST_LEVEL).tolist(), 0).value
+            ) <= rows.gamma.max():
                 for axes in (top, bottom):
                     axes.axvline(start, color=colour, linewidth=1, dashes=dashes)
         top.axhline(1, color="0.6", linewidth=0.7)

@@ -29,10 +29,10 @@ def _crowded_stages(size: Size) -> list[int]:
 
 
 def sweeps(size: Size) -> dict[str, list[dict[str, Any]]]:
-    radial = {"measures": ["d_radial", "radii"], "replicates": size.pick(3, 100, 400)}
-    large = {"size": 729, "cells": size.pick(5000, 20_000, 20_000), "replicates": size.pick(2, 40, 100)}
+    radial = {"measures": ["d_radial", "radii"], "replicates": size.pick(3, 60, 200)}
+    large = {"size": 729, "cells": size.pick(5000, 20_000, 20_000), "replicates": size.pick(2, 20, 60)}
     *stages, last = _crowded_stages(size)
-    crowded = {"cells": last, "snapshots": stages, "replicates": size.pick(2, 10, 100)}
+    crowded = {"cells": last, "snapshots": stages, "replicates": size.pick(2, 5, 20)}
     return {
         "beta": [
             radial | {"model": "mrf", "beta": BETAS, "measures": ["d_radial", "radii", "perimeter"]} | SMALL
@@ -121,7 +121,8 @@ PAPER = Paper(
     "Andersson, Lindgren, Rasmussen and White (2002), Urban growth simulation from first principles",
     "We use the paper's ξ = 1 and ε = 10⁻⁹, and mend two misprints: in eq. 11 ξ must inhibit, and eq. 12 must "
     "decay. The paper gives neither the size of its clusters nor the window of its fit. We grow 4,000 cells on 315 "
-    "by 315, and 20,000 on 729 by 729 as a check, and fit bands 4 to 26 of 50 out to the farthest cell.",
+    "by 315, and 20,000 on 729 by 729 as a check, and fit bands 4 to 26 of 50 out to the farthest cell. "
+    "Every verdict rests on that reading of the equations.",
     sweeps,
     analyse,
 )

@@ -143,7 +143,8 @@ PAPER = Paper(
     "The paper's survey and its age map of London are not available, so every age here is synthetic. The round trip "
     "simulates a city from eq. 25, surveys 809 of its triangles or all of a finer city's, and fits the logit again. "
     "It tests the method, not the coefficients' truth for London. Its margin is a quarter of the published standard "
-    "error. The surveys are drawn afresh from the seed each time, and are not archived.",
+    "error; at 809 the small-sample bias of maximum likelihood takes up much of that. "
+    "The surveys are drawn afresh from the seed each time, and are not archived.",
     sweeps,
     analyse,
 )

@@ -33,7 +33,7 @@ _TABLE_1_CLAIMS = {
 def sweeps(size: Size) -> dict[str, list[dict[str, Any]]]:
     lattice = {"model": "dla", "cells": CELLS, "replicates": size.pick(4, 200, 1000)}
     growth = ["d_gyration", "radii"]
-    pairs = lattice | {"replicates": size.pick(3, 80, 300), "measures": ["two_point"]}
+    pairs = lattice | {"replicates": size.pick(3, 60, 200), "measures": ["two_point"]}
     discs = {"model": "dla-offlattice", "cells": size.pick(2000, 100_000, 100_000), "measures": growth}
     return {
         "clusters": [lattice | {"measures": [*growth, "shape", "one_point", "space_time"]}],
@@ -41,7 +41,7 @@ def sweeps(size: Size) -> dict[str, list[dict[str, Any]]]:
         "sticking": [
             lattice | {"sticking": STICKING, "measures": growth, "replicates": size.pick(3, 100, 400)}
         ],
-        "off-lattice": [discs | {"replicates": size.pick(3, 40, 200)}],
+        "off-lattice": [discs | {"replicates": size.pick(3, 40, 120)}],
     }
 
 

@@ -12,7 +12,7 @@ from ..sweep.sweep import Sweep
 
 
 class Experiments:
-    """Reads only these sweeps' own runs, whatever else the archive holds."""
+    """Reads only these sweeps' own runs, whatever else the archive holds. The sweep None is all of them."""
 
     def __init__(
         self, paper: str, sweeps: Mapping[str, list[dict[str, Any]]], seed: int, archive: Archive
@@ -23,19 +23,19 @@ class Experiments:
             for name, blocks in sweeps.items()
         }
 
-    def runs(self, sweep: str) -> pd.DataFrame:
+    def runs(self, sweep: str | None) -> pd.DataFrame:
         return self._read(sweep, "runs", "*", "point_id, replicate")
 
-    def snapshots(self, sweep: str, columns: str) -> pd.DataFrame:
+    def snapshots(self, sweep: str | None, columns: str) -> pd.DataFrame:
         return self._read(sweep, "snapshots", f"replicate, stage, {columns}", "point_id, replicate, stage")
 
-    def profiles(self, sweep: str, kinds: Sequence[str], *parameters: str) -> pd.DataFrame:
+    def profiles(self, sweep: str | None, kinds: Sequence[str], *parameters: str) -> pd.DataFrame:
         columns = ", ".join([*parameters, "replicate, kind, band, distance::DOUBLE AS distance"])
         wanted = f"kind IN ({', '.join(map(repr, kinds))})"
         order = "point_id, replicate, kind, band"
         return self._read(sweep, "profiles", f"{columns}, value::DOUBLE AS value, fitted", order, wanted)
 
-    def cluster_sizes(self, sweep: str, columns: str, where: str) -> pd.DataFrame:
+    def cluster_sizes(self, sweep: str | None, columns: str, where: str) -> pd.DataFrame:
         order = "point_id, replicate, cluster_size"
         return self._read(sweep, "cluster_sizes", f"{columns}, replicate, cluster_size, count", order, where)
 
@@ -43,9 +43,12 @@ class Experiments:
         """Replicate 0, so that no picture is chosen for its looks."""
         return grow(model, seed=self.seed, **parameters)
 
-    def _read(self, sweep: str, view: str, columns: str, order: str, where: str = "true") -> pd.DataFrame:
+    def _read(
+        self, sweep: str | None, view: str, columns: str, order: str, where: str = "true"
+    ) -> pd.DataFrame:
         # The points are named outright, so that the runs of others are never unnested.
-        points = self.sweeps[sweep]._points
+        chosen = self.sweeps.values() if sweep is None else [self.sweeps[sweep]]
+        points = [point for each in chosen for point in each._points]
         own = " OR ".join(f"(point_id = '{point.id}' AND replicate < {point.replicates})" for point in points)
         query = (
             f"SELECT {columns} FROM {view} WHERE seed = {self.seed} AND ({own}) AND {where} ORDER BY {order}"

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...models.pattern import Pattern
 from ...models.percolation import at_gradient
 from ...stats.connectedness import NuFit, fit_nu
 from ...stats.fitting import fit_decay
@@ -38,22 +39,20 @@ _NAMES = {WHITE: "white noise", STRONG: f"α = {STRONG}"}
 
 
 def sweeps(size: Size) -> dict[str, list[dict[str, Any]]]:
-    runs = size.pick((3, 3, 3), _QUICK_RUNS, tuple(5 * count for count in _QUICK_RUNS))
-    shared = {
-        "model": "percolation",
-        "alpha": ALPHAS,
-        "measures": ["clusters", "frontier", "area_distribution"],
-    }
+    runs = size.pick((3, 3, 3), _QUICK_RUNS, tuple(4 * count for count in _QUICK_RUNS))
+    shared = {"model": "percolation", "measures": ["clusters", "frontier", "area_distribution"]}
+    # A worker keeps only two spectra, which cost more than a run, and a sweep takes its points in turn.
     return {
-        "gradients": [
-            shared | {"gradient": gradient, "size": side, "replicates": count}
-            for (gradient, side), count in zip(_GRIDS, runs, strict=False)
+        f"λ = {gradient}, α = {alphas[0]} to {alphas[-1]:g}": [
+            shared | {"alpha": alphas, "gradient": gradient, "size": side, "replicates": count}
         ]
+        for (gradient, side), count in zip(_GRIDS, runs, strict=False)
+        for alphas in (ALPHAS[:2], ALPHAS[2:])
     }
 
 
 def analyse(experiments: Experiments, size: Size) -> Findings:
-    found, runs = Findings(), experiments.runs("gradients")
+    found, runs = Findings(), experiments.runs(None)
     for name in BOUNDARIES:
         runs[f"{name}_ratio"] = runs[f"{name}_radius"] * runs.gradient / math.log(1 / THRESHOLD)
     columns = [
@@ -76,7 +75,7 @@ def analyse(experiments: Experiments, size: Size) -> Findings:
     _radius(found, runs)
     exponents = _connectedness(found, runs)
     _dimensions(found, runs)
-    _areas(found, experiments.profiles("gradients", ["area_distribution"], "alpha", "gradient"), exponents)
+    _areas(found, experiments.profiles(None, ["area_distribution"], "alpha", "gradient"), exponents)
     for source, text, printed in (
         ("Eq. 15", "N(A) exponent around Berlin, 1920 and 1945", "1.98"),
         ("Eq. 16", "N(A) exponent around London, 1981", "1.96"),
@@ -85,7 +84,7 @@ def analyse(experiments: Experiments, size: Size) -> Findings:
     ):
         found.claim(source, text, quoted(printed))
 
-    def city(alpha: float) -> Any:
+    def city(alpha: float) -> Pattern:
         return experiments.city("percolation", alpha=alpha, gradient=GRADIENT, size=1024)
 
     berlin = city(STRONG)
@@ -133,9 +132,10 @@ def _connectedness(found: Findings, runs: pd.DataFrame) -> dict[float, float]:
     found.table(
         "nu", "Width ∝ λ^−slope, and ν = slope / (1 − slope), which a slope of 1 or more lacks.", rows
     )
+    steep = "Fitted over all the gradients. At the steepest the frontier is only a few cells wide."
     for name, label in BOUNDARIES.items():
         judgement = against_value("1.333", _nu(fits[name, WHITE]), EXPONENT_MARGIN)
-        found.claim("Eq. 11", f"ν = 4/3 from the width of the {label}, white noise", judgement)
+        found.claim("Eq. 11", f"ν = 4/3 from the width of the {label}, white noise", judgement, steep)
     strong, white = fits["accessible", STRONG], fits["accessible", WHITE]
     error, freedom = math.hypot(strong.slope_se, white.slope_se), min(strong.runs, white.runs) - 2
     rise = around(strong.slope - white.slope, error, freedom, strong.runs + white.runs)
@@ -151,10 +151,11 @@ def _dimensions(found: Findings, runs: pd.DataFrame) -> None:
         ours, trend = _ends(runs, alpha, "d_accessible")
         judgement = against_value(printed, ours, DIMENSION_MARGIN)
         found.claim("Fig. 3c", f"D_e of the external perimeter, {_NAMES[alpha]}", judgement, note + trend)
+    biased = "Our estimator reads low in a gradient even where d_f is known, so a shortfall may be ours. "
     for alpha, name in _NAMES.items():
         ours, trend = _ends(runs, alpha, "d_frontier")
         judgement = against_value(str(D_F), ours, DIMENSION_MARGIN)
-        found.claim("Eq. 13", f"d_f near the frontier, {name}", judgement, trend)
+        found.claim("Eq. 13", f"d_f near the frontier, {name}", judgement, biased + trend)
 
 
 def area_exponents(profiles: pd.DataFrame) -> NDArray:
@@ -200,7 +201,8 @@ PAPER = Paper(
     "The paper gives neither its grids nor its number of runs, so its values are judged as general ones. We "
     "halve the gradient four times from 0.036, on grids of side 9.2 / λ, and judge at the lowest. α = 0.05 stands "
     "for α → 0, where results depend on the grid. The external perimeter is the boundary that a walker on four "
-    "neighbours can reach from outside; the hull also has the fjords behind diagonal gaps.",
+    "neighbours can reach from outside; the hull also has the fjords behind diagonal gaps. Both are "
+    "those of the largest cluster, which under strong correlation need not hold the centre.",
     sweeps,
     analyse,
 )

@@ -127,12 +127,17 @@ def _exponent_claims(found: Findings, every: Exponents, rest: Exponents) -> None
     for model, least in LEAST_GAMMA.items():
         first, last = (rest[model, gamma, LATE] - every[model, gamma, LATE] for gamma in (least, least + 3))
         text = f"{model.upper()}: the largest moves ζ more at γ = {least + 3} than at {least}"
-        found.claim("Fig. 3", text, above(0, difference(last, first)))
+        found.claim(
+            "Fig. 3",
+            text,
+            above(0, difference(last, first)),
+            "The paper's own comparison. The gap would grow under a pure power law too, as clusters get fewer.",
+        )
 
 
-def onset(gammas: Sequence[float], p_values: Sequence[float], runs: int) -> Estimate:
+def onset(gammas: Sequence[float], rejected: Sequence[bool], runs: int) -> Estimate:
     """The least γ tried from which on the test always rejects, and the γ before it. Open ends are infinite."""
-    kept = [index for index, p in enumerate(p_values) if p > TEST_LEVEL]
+    kept = [index for index, rejects in enumerate(rejected) if not rejects]
     first = kept[-1] + 1 if kept else 0
     edges = [-math.inf, *gammas, math.inf]
     return Estimate(edges[first + 1], edges[first], edges[first + 1], runs, "grid")
@@ -164,19 +169,27 @@ def _largest_cluster(found: Findings, sizes: pd.DataFrame, seed: int) -> None:
         rows,
     )
     for (model, cells), tests in table.groupby(["model", "cells"], sort=False):
-        name = f"{model.upper()}, {cells:,} cells"
-        for end, rejects, verb in (
-            (tests.iloc[0], False, "is not too large"),
-            (tests.iloc[-1], True, "outgrows the law"),
-        ):
-            found.claim(
-                "Fig. 3",
-                f"{name}: the largest {verb} at γ = {end.gamma:g}",
-                by_test(end.p, int(end.runs), rejects=rejects),
-                f"It is {end.excess:.2g} times the size that the law expects.",
-            )
-        ours = onset(tests.gamma.tolist(), tests.p.tolist(), int(tests.runs.min()))
-        found.claim("Left open", f"{name}: γ from which the largest outgrows the law", measured(ours))
+        _test_claims(found, f"{model.upper()}, {cells:,} cells", tests)
+
+
+def _test_claims(found: Findings, name: str, tests: pd.DataFrame) -> None:
+    for place, rejects, verb in ((0, False, "is not too large"), (-1, True, "outgrows the law")):
+        end = tests.iloc[place]
+        short = " It falls far short: these sizes are cut off, and no pure power law." * bool(
+            end.excess < 0.1
+        )
+        found.claim(
+            "Fig. 3",
+            f"{name}: the largest {verb} at γ = {end.gamma:g}",
+            by_test(end.p, int(end.runs), rejects=rejects),
+            f"It is {end.excess:.2g} times the size that the law expects.{short}",
+        )
+    gammas, runs = tests.gamma.tolist(), int(tests.runs.min())
+    together = onset(gammas, (tests.p <= TEST_LEVEL).tolist(), runs)
+    found.claim("Left open", f"{name}: γ from which the largest outgrows the law", measured(together))
+    singly = onset(gammas, (tests.rejected > 0.5).tolist(), runs)
+    note = "One city has far less power than all the runs together. Each is tested at the 5% level."
+    found.claim("Left open", f"{name}: γ from which most single runs show it", measured(singly), note)
 
 
 def _densities(found: Findings, sizes: pd.DataFrame) -> None:
