@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import functools
+import logging
 import time
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
@@ -64,8 +65,9 @@ class Visit:
         self._bar = pn.pane.HTML(stylesheets=[_STYLE], sizing_mode="stretch_width", margin=0)
         self._fields = Controls(self._change)
         self._form = Controls(None)
-        self._button = pn.widgets.Button(color="primary", visible=False, margin=(8, 20, 0, 20))
-        self._button.on_click(self._press)
+        self._button = pn.widgets.Button(
+            color="primary", visible=False, css_classes=["submit"], margin=(8, 20, 0, 20)
+        )
         self._cards = Cards(sizing_mode="stretch_width", margin=0)
         self._cards.on_msg(self._receive)
         self.layout = pn.Column(
@@ -155,23 +157,22 @@ class Visit:
         state = self._asked if self._cards.busy else self._page.state
         await self._go({key: kept for key, kept in state.items() if not is_stale(key)} | {name: value})
 
-    async def _press(self, _: Any = None) -> None:
+    async def _press(self, typed: State) -> None:
         if self._page.submit is not None:
-            state = await self._attempt(self._page.submit, self._form.values())
+            state = await self._attempt(self._page.submit, self._form.read(typed))
             if state is not None:
                 await self._go(state)
 
     def _receive(self, event: Any) -> None:
         pn.state.execute(functools.partial(self._answer, event.data))
 
-    async def _answer(self, message: dict[str, str]) -> None:
+    async def _answer(self, message: dict[str, Any]) -> None:
         if "go" in message:
             asked = dict(parse_qsl(message["go"].removeprefix("?"), keep_blank_values=True))
             asked = dict(self._state_of_tab(asked["view"])) if message.get("tab") else asked
             await self._go(asked, step=not message.get("arrived"))
-        elif "run" in message:
-            self._form.type("q", message["run"])
-            await self._press()
+        elif "submit" in message:
+            await self._press(message["submit"])
         elif "act" in message:
             await self._attempt(self._page.actions.get(message["act"], lambda: None))
             await self._go(self._asked, visitor=False)
@@ -190,8 +191,10 @@ class Visit:
         self._cards.param.update(busy=True, problem="")
         try:
             return await self._off_loop(function, *arguments)
-        except (ConurbError, OSError) as error:
-            self._cards.problem = str(error)
+        except Exception as error:
+            if not isinstance(error, ConurbError | OSError):
+                logging.getLogger(__name__).exception("A visitor's request failed.")
+            self._cards.problem = str(error) or type(error).__name__
             return None
         finally:
             self._cards.busy = False

@@ -1,5 +1,16 @@
 // Shows the cards that the server writes, and tells it of clicks. The server escapes all text in them.
 
+// The text in each field's box, by the field's class.
+function typed(root, found = {}) {
+  for (const host of root.querySelectorAll("*")) {
+    if (!host.shadowRoot) continue
+    const field = [...host.classList].find((name) => name.startsWith("field-"))
+    if (field) found[field] = host.shadowRoot.querySelector("input, textarea")?.value ?? ""
+    else typed(host.shadowRoot, found)
+  }
+  return found
+}
+
 export function render({ model }) {
   const root = document.createElement("div")
   root.innerHTML = '<div class="working"></div><p class="problem" role="alert"></p><main></main>'
@@ -46,6 +57,10 @@ export function render({ model }) {
   }
 
   function click(event) {
+    const [first, ...around] = event.composedPath()
+    if (first.closest?.("button") && around.some((node) => node.matches?.(".submit"))) {
+      return send({ submit: typed(document) })
+    }
     const target = event.composedPath().find((node) => node.matches?.("a[href^='?'], [data-save], [data-act]"))
     if (!target || event.ctrlKey || event.metaKey || event.shiftKey) return
     event.preventDefault()
@@ -62,7 +77,7 @@ export function render({ model }) {
     const box = event.composedPath()[0]
     if (event.key === "Enter" && (event.ctrlKey || event.metaKey) && box.matches("textarea")) {
       event.preventDefault()
-      send({ run: box.value })
+      send({ submit: typed(document) })
     }
   }
 

@@ -1,6 +1,6 @@
 """A page's Fields as Panel widgets, which last from one drawing to the next."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +18,7 @@ textarea.bk-input { font: 13px/1.45 ui-monospace, "DejaVu Sans Mono", monospace;
 
 
 class Controls:
-    """Without `on_change` they are a form, and `values` reads it."""
+    """Without `on_change` they are a form, and `read` reads it."""
 
     def __init__(self, on_change: OnChange | None) -> None:
         self.layout = pn.FlexBox(
@@ -46,17 +46,18 @@ class Controls:
         if widgets != self.layout.objects:
             self.layout.objects = widgets
 
-    def values(self) -> dict[str, str]:
-        return {name: widget.value for name, (_, widget) in self._shown.items()}
+    def read(self, typed: Mapping[str, str]) -> dict[str, str]:
+        """The form's values, given the text in its boxes by class.
 
-    def type(self, name: str, text: str) -> None:
-        """Take text that the browser sends only when its box loses the focus."""
-        if name in self._shown:
-            self._shown[name][1].value = text
+        That text comes with the click, because Panel's own updates are delayed and a quick click overtakes them.
+        """
+        for name, (_, widget) in self._shown.items():
+            widget.value = typed.get(_class_of(name), widget.value)
+        return {name: widget.value for name, (_, widget) in self._shown.items()}
 
     def _widget(self, field: Field) -> Any:
         common: dict[str, Any] = {"label": field.label, "stylesheets": [_STYLE], "margin": (10, 6, 0, 6)}
-        common["css_classes"] = ["field-" + field.name.replace(".", "-")]
+        common["css_classes"] = [_class_of(field.name)]
         widget: Any
         if field.kind == "select":
             options = _by_label(field.options)
@@ -86,6 +87,10 @@ class Controls:
 
         widget.param.watch(changed, "value_throttled" if field.kind == "slider" else "value")
         return widget
+
+
+def _class_of(name: str) -> str:
+    return "field-" + name.replace(".", "-")
 
 
 def _text(value: Any) -> str:

@@ -147,7 +147,10 @@ def _headline_rows(page: Page, sweep: str | None, points: list[Point]) -> tuple[
     )
     pooled_sql = f"SELECT point_id, {fits}\nFROM {pooled_source(page.data, sweep)}\nWHERE {where}"
     pooled = {row["point_id"]: row for row in page.data.rows(pooled_sql)}
-    return sql, [row | pooled.get(row["point_id"], {}) for row in page.data.rows(sql)]
+    known = {point.id for point in points}  # a running sweep may have reached more by now
+    return sql, [
+        row | pooled.get(row["point_id"], {}) for row in page.data.rows(sql) if row["point_id"] in known
+    ]
 
 
 def _add_dimensions(page: Page, point: Point, sql: str, row: Row) -> None:

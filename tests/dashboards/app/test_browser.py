@@ -138,7 +138,7 @@ def test_launch_follow_and_cancel(browser, tmp_path):
         tab.get_by_role("button", name="Start").click()
         expect(tab.get_by_role("alert")).to_contain_text("gamma=-1")
         tab.locator(".field-parameter-gamma input").fill("2,3")
-        tab.get_by_role("button", name="Start").click()
+        tab.get_by_role("button", name="Start").dispatch_event("click")  # before the box reports its new text
         expect(tab.get_by_role("cell", name="0 of 20")).to_be_visible()
 
         add(tmp_path, service.sweep, range(3))

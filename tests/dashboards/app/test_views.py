@@ -1,5 +1,6 @@
 """What the views show, checked against the runs themselves."""
 
+import dataclasses
 import io
 import random
 from xml.etree import ElementTree
@@ -16,6 +17,7 @@ from conurb.dashboards.views import build_page, launch, selection, sql
 from conurb.ensemble import Archive, Sweep
 from conurb.ensemble.archive.console import read_only_sql
 from conurb.models.errors import InputError
+from conurb.models.registry import find_model
 from tests.benchmarks.synthetic import synthetic_archive
 
 from .archives import HOSTILE, add, fail, sgm
@@ -238,6 +240,15 @@ def test_the_gallery_fills_in_and_can_be_ordered(archive, data):
     first = archive.sql("FROM runs WHERE point_id = ? ORDER BY clusters DESC, replicate", [state["point"]])
     places = [html(page).index(run_id) for run_id in first["run_id"].to_pylist()]
     assert places == sorted(places)
+
+
+def test_a_model_that_is_not_installed_is_regrown_only_if_given(tmp_path):
+    model = dataclasses.replace(find_model("sgm"), name="own")
+    archive = add(tmp_path, Sweep(model, {"cells": 200, "size": 48}, replicates=1))
+    for models, expected in [([], "--model FILE.py"), ([model], "data:image/png")]:
+        data = Data(archive, models)
+        show(data, "cities").more()
+        assert expected in html(show(data, "cities"))
 
 
 def test_every_chart_saves_and_its_sql_runs_in_the_console(archive, data):
