@@ -34,7 +34,7 @@ def test_imports_run_one_way(layer):
                 assert module[0] not in NO_FILES_DASK_OR_PLOTS, (path, module)
 
 
-@pytest.mark.parametrize("layer", LAYERS[:3])
+@pytest.mark.parametrize("layer", LAYERS)
 def test_every_public_name_exists_and_is_documented(layer):
     package = importlib.import_module(f"conurb.{layer}")
     reference = (ROOT / "docs/python.md").read_text()
