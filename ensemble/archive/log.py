@@ -62,7 +62,11 @@ def write_parquet(table: pa.Table, file: IO[bytes]) -> None:
 
 
 def _writer(file: IO[bytes], schema: pa.Schema) -> pq.ParquetWriter:
-    return pq.ParquetWriter(file, schema, compression="zstd", write_page_checksum=True)
+    # Dictionaries and statistics of the nested values would make writing four times slower, and files larger.
+    flat = [field.name for field in schema if not pa.types.is_nested(field.type)]
+    return pq.ParquetWriter(
+        file, schema, compression="zstd", use_dictionary=flat, write_statistics=flat, write_page_checksum=True
+    )
 
 
 @contextlib.contextmanager

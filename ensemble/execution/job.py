@@ -101,10 +101,10 @@ class Job:
         self._suspects.append(ticket)
 
     def accept(self, result: Result) -> None:
-        if result.rows is not None:
-            self._rows.append(result.rows)
-            self._row_bytes += result.rows.get_total_buffer_size()
-            self.computed += len(result.rows)
+        if result.packed_rows is not None:
+            self._rows.append(pa.ipc.open_stream(result.packed_rows).read_all())
+            self._row_bytes += len(result.packed_rows)
+            self.computed += len(self._rows[-1])
         for position, runs, seconds in result.timings:
             self._plan.finished(position, runs, seconds)
         for position, replicate, failure in result.failures:
@@ -215,6 +215,6 @@ class Job:
 
     def _write(self, rows: list[pa.Table], failures: list[dict[str, Any]]) -> None:
         if rows:
-            self._writer.add_runs(concatenate(rows))
+            self._writer.add_runs(concatenate(rows).combine_chunks())
         if failures:
             self._writer.add_failures(failures)

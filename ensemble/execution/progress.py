@@ -48,7 +48,7 @@ class Reporter:
         text = f"{done:,}/{job.total:,} runs ({100 * done // job.total}%)"
         if job.failed:
             text += f", {job.failed:,} failed"
-        if threads and job.computed > threads and (seconds := job.seconds_left()):
+        if threads and job.computed > 4 * threads and (seconds := job.seconds_left()):
             text += f", {format_seconds(max(1, round(seconds / threads)))} left"
         if self._bar and self._task is not None:
             self._bar.update(self._task, description=text, completed=done, total=job.total)

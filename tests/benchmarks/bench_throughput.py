@@ -13,7 +13,7 @@ from conurb.ensemble.execution.cluster import connect
 from tests.benchmarks.timing import Result, wall_seconds
 
 # About 20 ms a run, with the default measures.
-PARAMETERS = {"cells": 22_000}
+PARAMETERS = {"cells": 35_000}
 POINT = Sweep("dla", PARAMETERS)._points[0]
 RUNS = 1000
 
@@ -61,6 +61,6 @@ def simulate(rows):
         table = rows.take(np.array(part.replicates) % len(rows))
         table = table.set_column(0, "run_id", pa.array([f"{hash((r, 1)):020x}" for r in part.replicates]))
         table = table.set_column(3, "replicate", pa.array(part.replicates))
-        return batch.Result(table, [(part.point, count, 1e-6 * count)])
+        return batch.Result(batch.pack(table), [(part.point, count, 1e-6 * count)])
 
     delivery.run_batch = answer
