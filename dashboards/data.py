@@ -73,7 +73,7 @@ class Data:
 
     def refresh(self) -> Hashable:
         """Look for new files. The result changes when they do."""
-        revision = tuple(tuple(log.parts()) for log in self.archive._folder.logs)
+        revision = self.archive._folder.revision()
         if revision != self._revision:
             self._answers, self._revision = Memory(100), revision
         return revision

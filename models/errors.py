@@ -33,7 +33,7 @@ def validated(settings: type[Settings], values: Mapping[str, Any], kind: str) ->
         if name not in settings.model_fields:
             raise unknown_name(kind, name, settings.model_fields)
     try:
-        return settings.model_validate(values)
+        return settings.model_validate(values, extra="forbid")
     except pydantic.ValidationError as error:
         raise InputError(" ".join(_explain(problem, kind) for problem in error.errors()[:5])) from None
 

@@ -28,6 +28,8 @@ class Layer:
         if given.ndim != 2 or given.size == 0 or given.dtype.kind not in "biuf":
             raise InputError("A layer must be a two-dimensional array of numbers or Booleans.")
         values = np.array(given, dtype=bool if given.dtype == bool else np.float32, order="C")
+        if np.ma.is_masked(self.values):
+            values[np.ma.getmaskarray(self.values)] = False if values.dtype == bool else np.nan
         if values.dtype != bool:
             values[np.isnan(values)] = np.nan  # one bit pattern, for the digest
         values.flags.writeable = False

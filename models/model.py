@@ -16,15 +16,26 @@ from .pattern import Pattern
 MAX_SEED = 2**63 - 1
 
 
-def parameter(default: Any = ..., help: str = "", **bounds: float) -> Any:
-    """A field of a Parameters class. The bounds are `ge`, `gt`, `le` and `lt`."""
-    return pydantic.Field(default, description=help, **bounds)  # type: ignore[call-overload]
+def parameter(
+    default: Any = ...,
+    help: str = "",
+    *,
+    ge: float | None = None,
+    gt: float | None = None,
+    le: float | None = None,
+    lt: float | None = None,
+) -> Any:
+    """A field of a Parameters class, with bounds: at least, above, at most, below."""
+    return pydantic.Field(default, description=help, ge=ge, gt=gt, le=le, lt=lt)
 
 
 class Parameters(pydantic.BaseModel):
     """Subclass this with one annotated `parameter(...)` for each of a model's parameters."""
 
-    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    # Defaults are validated too, so that `gamma: float = 4` and gamma=4.0 are one point.
+    model_config = pydantic.ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, validate_default=True
+    )
 
     def memory(self) -> int:
         """Bytes that growing and measuring one run takes at its peak, roughly. Must be cheap to compute."""
@@ -41,10 +52,19 @@ class Parameters(pydantic.BaseModel):
 
 def canonical(parameters: pydantic.BaseModel) -> str:
     """One spelling for equal parameters. Unset options are left out, so a new one changes no identity."""
-    values = parameters.model_dump(mode="json", exclude_none=True)
+    values = parameters.model_dump(mode="json", round_trip=True)
     # Adding 0.0 turns -0.0 into 0.0.
-    values = {name: value + 0.0 if isinstance(value, float) else value for name, value in values.items()}
+    values = {k: v + 0.0 if isinstance(v, float) else _nested(v) for k, v in values.items() if v is not None}
     return json.dumps(values, sort_keys=True, separators=(",", ":"))
+
+
+def _nested(value: Any) -> Any:
+    """Inside a structure, whose defaults are not validated, 4.0 is spelt 4."""
+    if isinstance(value, dict):
+        return {key: _nested(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_nested(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 @dataclass(frozen=True)
@@ -65,6 +85,14 @@ class Model:
             raise InputError(f"Model name {self.name!r} must be lower-case letters, digits, - and _.")
         if not (isinstance(self.parameters, type) and issubclass(self.parameters, Parameters)):
             raise InputError(f"The parameters of model {self.name!r} must be a subclass of Parameters.")
+        if not isinstance(self.version, int) or not 0 <= self.version <= MAX_SEED:
+            raise InputError(
+                f"The version of model {self.name!r} must be a whole number, not {self.version!r}."
+            )
+
+    @property
+    def is_builtin(self) -> bool:
+        return str(getattr(self.grow, "__module__", "")).startswith("conurb.")
 
     def validate(self, values: Mapping[str, Any]) -> Parameters:
         plain = {name: v.item() if isinstance(v, np.generic) else v for name, v in values.items()}
@@ -72,8 +100,7 @@ class Model:
         for name, value in plain.items():
             if isinstance(value, bool) and not isinstance(getattr(parameters, name), bool):
                 raise InputError(f"The {self.name} parameter {name} takes a number, not true or false.")
-        # Defaults go through the same door, so that `gamma: float = 4` and gamma=4.0 are one point.
-        return self.parameters.model_validate(dict(parameters))
+        return parameters
 
     def identity(self, parameters: str, seed: int, replicate: int) -> bytes:
         """The hash that names one realisation, from its canonical parameters."""
@@ -84,4 +111,6 @@ class Model:
         pattern = self.grow(parameters, np.random.Generator(np.random.PCG64(int.from_bytes(identity))))
         if not isinstance(pattern, Pattern):
             raise InputError(f"Model {self.name!r} must return a Pattern, not {type(pattern).__name__}.")
+        if not self.is_builtin and pattern.on_lattice and np.count_nonzero(pattern.mask) < len(pattern):
+            raise InputError(f"Model {self.name!r} built a cell twice. A Pattern's cells must be distinct.")
         return pattern

@@ -51,6 +51,8 @@ class Pattern:
 
     def __post_init__(self) -> None:
         cells = np.asarray(self.cells)
+        if cells.dtype.kind == "f" and len(cells) > 1 and np.array_equal(cells, np.rint(cells)):
+            cells = cells.astype(np.int64)  # cells of a grid that were kept in floats, not discs
         object.__setattr__(self, "cells", cells)
         object.__setattr__(self, "shape", tuple(int(side) for side in self.shape))
         if cells.ndim != 2 or cells.shape[1] != 2:
@@ -58,7 +60,10 @@ class Pattern:
         if self.neighbourhood not in (4, 8):
             raise InputError(f"A Pattern's neighbourhood must be 4 or 8, not {self.neighbourhood!r}.")
         for name in ("arrival", "classes"):
-            if (values := getattr(self, name)) is not None and len(values) != len(cells):
+            if (values := getattr(self, name)) is None:
+                continue
+            object.__setattr__(self, name, np.asarray(values))
+            if len(values) != len(cells):
                 raise InputError(f"A Pattern's {name} must have one value for each of its cells.")
         # Kernels index the grid unchecked, so a stray cell must stop here.
         for axis, side in enumerate(self.shape):
@@ -67,15 +72,25 @@ class Pattern:
 
     @classmethod
     def from_mask(cls, mask: NDArray, *, centre: tuple[float, float] | None = None) -> Self:
-        """The true cells of an image, without a history. The centre defaults to their centre of mass."""
+        """The true cells of an image, without a history. NaN and masked cells are unknown.
+
+        The centre defaults to the centre of mass.
+        """
+        unknown = np.ma.getmaskarray(mask) | (np.asarray(mask) != np.asarray(mask))
         mask = np.asarray(mask)
         if mask.ndim != 2:
             raise InputError(f"A mask must have two dimensions, not {mask.ndim}.")
-        cells = np.argwhere(mask).astype(np.int32)
+        cells = np.argwhere(mask.astype(bool, copy=False) & ~unknown).astype(np.int32)
         if centre is None:
             row, column = cells.mean(axis=0) if len(cells) else (np.array(mask.shape) - 1) / 2
             centre = (float(row), float(column))
-        return cls(cells, (mask.shape[0], mask.shape[1]), centre, has_history=False)
+        return cls(
+            cells,
+            (mask.shape[0], mask.shape[1]),
+            centre,
+            has_history=False,
+            known=~unknown if unknown.any() else None,
+        )
 
     def __len__(self) -> int:
         return len(self.cells)

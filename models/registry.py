@@ -12,14 +12,13 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import cloudpickle
-
 from .errors import InputError, unknown_name
 from .memory import require_memory
 from .model import MAX_SEED, Model, canonical
 from .pattern import Pattern
 
 ENTRY_POINT_GROUP = "conurb.models"
+_FILES: dict[int, tuple[Path, bytes, str]] = {}
 
 
 def grow(model: str | Model, /, *, seed: int = 0, replicate: int = 0, **parameters: Any) -> Pattern:
@@ -73,6 +72,11 @@ def find_model(reference: str | Model, folder: Path | None = None) -> Model:
     return model
 
 
+def file_of(model: Model) -> tuple[Path, bytes, str] | None:
+    """If the model came from a user's file: its path, its content at the time, and the model's name in it."""
+    return _FILES.get(id(model))
+
+
 def _load(reference: str, folder: Path | None) -> Model:
     source, _, attribute = (reference, "", "") if reference.endswith(".py") else reference.rpartition(":")
     path = (
@@ -80,7 +84,7 @@ def _load(reference: str, folder: Path | None) -> Model:
     )
     try:
         if path and (source.endswith(".py") or path.is_file()):
-            module = _load_file(path.resolve(), path.read_bytes())
+            module = _run_file_once(path.resolve(), path.read_bytes())
         else:
             module = importlib.import_module(source)
     except Exception as error:
@@ -95,15 +99,21 @@ def _load(reference: str, folder: Path | None) -> Model:
     return models[attribute or next(iter(models))]
 
 
-@cache
-def _load_file(path: Path, source: bytes) -> ModuleType:
-    """Run a user's file under a name that shadows nothing. Workers get it by value, so they need no copy."""
+def run_file(path: Path, source: bytes) -> ModuleType:
+    """Run a user's file under a name that shadows nothing."""
     module = ModuleType(f"conurb_user_{hashlib.sha256(source).hexdigest()[:12]}")
     module.__file__ = str(path)
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # last, so that its neighbours can be imported but shadow nothing
     sys.modules[module.__name__] = module
     exec(compile(source, path, "exec"), vars(module))
-    cloudpickle.register_pickle_by_value(module)
+    _FILES.update(
+        {id(value): (path, source, name) for name, value in vars(module).items() if isinstance(value, Model)}
+    )
     return module
+
+
+_run_file_once = cache(run_file)
 
 
 def _models_in(module: ModuleType) -> list[Model]:

@@ -93,6 +93,8 @@ class Archive:
 
     def _sweep_id(self, sweep: str) -> str:
         """The id that starts with `sweep`, or the id of the latest sweep of that name."""
+        if not isinstance(sweep, str):
+            raise InputError(f"Give a sweep's id or name, such as sweep.id, not {sweep!r}.")
         rows = self.sql("SELECT sweep_id, name FROM _sweeps ORDER BY submitted_at DESC").to_pylist()
         named = [row["sweep_id"] for row in rows if row["name"] == sweep][:1]
         found = named or [row["sweep_id"] for row in rows if row["sweep_id"].startswith(sweep)]

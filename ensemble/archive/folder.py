@@ -1,9 +1,10 @@
 """An archive's files: its format mark and its logs."""
 
 import json
+import uuid
 
 from ...models.errors import InputError
-from .log import Log
+from .log import Log, Part
 from .store import open_store
 
 FORMAT = 1
@@ -24,7 +25,12 @@ class Folder:
         self.studies = Log(self.store, "studies")
         """The results of calibrations and forecasts."""
         self.logs = [self.runs, self.additions, self.sweeps, self.failures, self.studies]
+        self._id: str | None = None
         self.exists()
+
+    def revision(self) -> tuple[str | None, tuple[tuple[Part, ...], ...]]:
+        """The archive's id and each log's files. It changes whenever the content does."""
+        return self._id if self.exists() else None, tuple(tuple(log.parts()) for log in self.logs)
 
     def exists(self) -> bool:
         """Raises if something other than an archive of a known format is there."""
@@ -33,8 +39,12 @@ class Folder:
             return False
         try:
             with self.store.open(MARK) as file:
-                found = json.load(file)["format"]
-            if found <= FORMAT:
+                mark = json.load(file)
+            if (found := mark["format"]) <= FORMAT:
+                if mark.get("id") != self._id:  # deleted and begun anew, so the files' names are used again
+                    self._id = mark.get("id")
+                    for log in self.logs:
+                        log.forget()
                 return True
         except FileNotFoundError:
             raise InputError(
@@ -51,7 +61,8 @@ class Folder:
 
     def create(self) -> None:
         if not self.exists():
-            self.store.create(MARK, lambda file: file.write(json.dumps({"format": FORMAT}).encode() + b"\n"))
+            mark = json.dumps({"format": FORMAT, "id": uuid.uuid4().hex})
+            self.store.create(MARK, lambda file: file.write(f"{mark}\n".encode()))
 
     def tidy(self) -> None:
         """Compact, and finish what a killed writer left undone."""

@@ -91,6 +91,9 @@ class Log:
         """The files that make up the table now, oldest first."""
         return _outermost(self._all_parts())
 
+    def forget(self) -> None:
+        self._schemas = {}
+
     def schema(self, parts: Sequence[Part]) -> pa.Schema:
         """The columns of all `parts` together."""
         known = self._schemas

@@ -12,7 +12,8 @@ OBSERVED = "observed"
 
 _COLUMNS = """
     run_id model point_id replicate seed seconds model_version conurb_version numba_version numpy_version
-    parameters options measured snapshots cluster_sizes profiles zipf_terms stage measure n mean sd se
+    parameters options measured snapshots cluster_sizes profiles zipf_terms packed_mask fingerprint
+    stage measure n mean sd se
     ci_low ci_high city map cluster_size count kind band distance value fitted
 """
 

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -33,6 +34,8 @@ class Record:
     columns: dict[str, Column]
     final: Measurement
     snapshots: list[tuple[int, str, float | None]]
+    fingerprint: int | None
+    """A checksum of the cells, for users' own models."""
     seconds: float = 0.0
 
 
@@ -51,6 +54,7 @@ def measure_run(point: Point, pattern: Pattern, identity: bytes, replicate: int)
             for stage in stages
             for name, value in evaluate(pattern.prefix(stage), measures, measuring.options).values.items()
         ],
+        None if point.model.is_builtin else zlib.crc32(pattern.cells.astype(float).tobytes()),
     )
 
 
@@ -61,7 +65,10 @@ def runs_table(runs: Sequence[tuple[Point, Record]], seed: int) -> pa.Table:
     rows = []
     for point, record in runs:
         columns |= record.columns
-        own = {name: getattr(record, name) for name in ("run_id", "replicate", "connectivity", "seconds")}
+        own = {
+            name: getattr(record, name)
+            for name in ("run_id", "replicate", "connectivity", "fingerprint", "seconds")
+        }
         rows.append(constants[point] | record.final.values | own)
     classes = dict.fromkeys(point.model.parameters for point in points)
     schema = unify(
@@ -106,7 +113,7 @@ def _cells(settings: pydantic.BaseModel) -> dict[str, Any]:
     kinds = field_kinds(type(settings))
     return {
         name: json.dumps(value, sort_keys=True) if kinds[name] == "structure" and value is not None else value
-        for name, value in settings.model_dump(mode="json").items()
+        for name, value in settings.model_dump(mode="json", round_trip=True).items()
     }
 
 

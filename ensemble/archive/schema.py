@@ -56,6 +56,7 @@ DETAILS = pa.schema(
             )
         ),
         "packed_mask": pa.binary(),
+        "fingerprint": pa.int64(),
     }
 )
 SWEEPS = pa.schema(

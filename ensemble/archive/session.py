@@ -41,7 +41,9 @@ class Session:
         self.connection = duckdb.connect(config={**defaults, **(config or {})})
         self.connection.execute("SET enable_progress_bar = false; SET python_enable_replacements = false")
         add_functions(self.connection)
-        self._parts: list[list[Part]] | None = None
+        self._revision: object = None
+        self._has_own_objects = False
+        """Whether the user has made views or macros, which may use any of ours unseen."""
         self._pending: dict[str, str] = {}
         self.columns: Columns
 
@@ -57,8 +59,10 @@ class Session:
             self.refresh()
             text = sql if isinstance(sql, str) else sql(self.columns)
             try:
-                if not self.connection.extract_statements(text):
+                kinds = {statement.type for statement in self.connection.extract_statements(text)}
+                if not kinds:
                     raise InputError("The query is empty. Try: SELECT * FROM summary")
+                self._has_own_objects |= duckdb.StatementType.CREATE in kinds
                 self._create_views(text)
                 result = self.connection.sql(text, params=bindings or None)
                 return pa.table({}) if result is None else fetch(result)
@@ -68,10 +72,9 @@ class Session:
         return retrying(attempt)
 
     def refresh(self) -> None:
-        parts = [log.parts() for log in self.folder.logs]
-        if parts == self._parts:
+        if (revision := self.folder.revision()) == self._revision:
             return
-        self._parts = None
+        self._revision, parts = None, revision[1]
         folder = self.folder
         stored = [log.schema(files) for log, files in zip(folder.logs, parts, strict=True)]
         runs = _with_standard_columns(unify(stored[:2]))
@@ -82,12 +85,16 @@ class Session:
             for log, files, present, schema in zip(folder.logs, parts, stored, schemas, strict=True)
         }
         self._pending |= view_definitions(self.columns, has_additions=bool(parts[1]))
-        self._parts = parts
+        self._revision = revision
 
     def _create_views(self, sql: str) -> None:
         """Create the views that `sql` may use. Each costs a reading of the files' footers."""
         text = sql.lower()
-        wanted = set(self._pending) if _ASKS_FOR_CATALOGUE.search(text) else set(_WORD.findall(text))
+        wanted = (
+            set(self._pending)
+            if self._has_own_objects or _ASKS_FOR_CATALOGUE.search(text)
+            else set(_WORD.findall(text))
+        )
         needed = []
         for name, query in reversed(self._pending.items()):
             if name in wanted:
@@ -97,7 +104,7 @@ class Session:
             self.connection.execute(f"CREATE OR REPLACE TEMP VIEW {name} AS {self._pending[name]}")
             del self._pending[name]
 
-    def _files_query(self, log: Log, parts: list[Part], present: pa.Schema, schema: pa.Schema) -> str:
+    def _files_query(self, log: Log, parts: Sequence[Part], present: pa.Schema, schema: pa.Schema) -> str:
         """The log's rows with all the columns of `schema`."""
         paths = [log.store.path(part.name) for part in parts]
         source = f"_{log.folder}_source"
@@ -118,7 +125,7 @@ class Session:
     def _explained(self, error: Exception) -> Exception:
         message = str(error)
         about_files = isinstance(error, FileNotFoundError) or self.folder.store.root in message
-        if about_files and self._parts != [log.parts() for log in self.folder.logs]:
+        if about_files and self._revision != self.folder.revision():
             return FileNotFoundError(message)  # compaction replaced a file under the query
         at_fault = (
             duckdb.ProgrammingError | duckdb.DataError | duckdb.NotSupportedError | duckdb.PermissionException

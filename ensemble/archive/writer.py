@@ -14,6 +14,7 @@ import pyarrow as pa
 from ...models.errors import ConurbError
 from ..sweep.point import Point
 from ..sweep.sweep import Sweep
+from .edits import require_same_cities, source_digests
 from .folder import Folder
 from .index import Flags, Index, complete, groups, present
 from .inputs import save_layer
@@ -52,13 +53,14 @@ class Writer:
         unify([stored, *(pa.schema(setting_fields(parameters, "parameter")) for parameters in classes)])
 
     def add_runs(self, rows: pa.Table) -> None:
-        """Store the runs that are new, and as additions those that bring new measures. Rows are distinct."""
+        """Store the runs that are new, and as additions those that bring new measures."""
 
         def new_runs(parts: list[Part]) -> pa.Table:
             self._runs.catch_up(parts)
             keep = np.zeros(len(rows), dtype=bool)
             for point_id, seed, _, positions, replicates in groups(rows):
-                keep[positions] = ~present(self._runs, point_id, seed, replicates)
+                distinct, first = np.unique(replicates, return_index=True)
+                keep[positions[first]] = ~present(self._runs, point_id, seed, distinct)
             return rows if keep.all() else rows.filter(keep)
 
         def new_measures(parts: list[Part]) -> pa.Table:
@@ -66,7 +68,8 @@ class Writer:
             keep = np.zeros(len(rows), dtype=bool)
             for point_id, seed, tag, positions, replicates in groups(rows):
                 keep[positions] = ~complete([self._runs, self._additions], point_id, seed, tag, replicates)
-            return rows.filter(keep)
+            require_same_cities(later := rows.filter(keep), self.folder.runs)
+            return later
 
         with self._writing():
             self.folder.runs.commit(new_runs)
@@ -97,7 +100,7 @@ class Writer:
             "runs": sum(replicates),
             "submitted_at": now(),
             "definition": json.dumps(sweep._definition, default=str),
-            "provenance": json.dumps(provenance),
+            "provenance": json.dumps(provenance | {"sources": source_digests(sweep)}),
             "points": points,
         }
         with self._writing():

@@ -52,8 +52,11 @@ def print_summary(summary: list[Row], pooled: list[Row], measures: Sequence[str]
         shown = _shown_measures(list(points.values()), measures)
         rows = [
             {name: _short(settings[key].get(name)) for name in varying}
-            | {"n": max(row["n"] for row in found.values())}
-            | {name.replace("zipf_without", "without"): _interval(found.get(name)) for name in shown}
+            | {"n": _runs(found)}
+            | {
+                name.replace("zipf_without", "without"): _interval(found.get(name), _runs(found))
+                for name in shown
+            }
             for key, found in list(points.items())[:_MOST_POINTS]
         ]
         print_rows(rows, Format.table)
@@ -93,11 +96,16 @@ def _measure_row(item: tuple[str, Row]) -> Row:
     return {"measure": name, "n": row["n"], "mean": mean, "95% interval": interval, "sd": sd}
 
 
-def _interval(row: Row | None) -> str:
+def _runs(measures: dict[str, Row]) -> int:
+    return max(row["n"] for row in measures.values())
+
+
+def _interval(row: Row | None, runs: int) -> str:
     if row is None:
         return ""
     mean, low, high = _rounded(row, "mean", "ci_low", "ci_high")
-    return f"{mean} ({low}, {high})" if low and high else mean
+    text = f"{mean} ({low}, {high})" if low and high else mean
+    return text if row["n"] == runs else f"{text} n={row['n']}"
 
 
 def _rounded(row: Row, *names: str) -> list[str]:

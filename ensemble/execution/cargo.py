@@ -1,11 +1,16 @@
 """What a sweep sends to each worker once: its models and its maps."""
 
+import atexit
 import contextlib
+import importlib.util
+import shutil
 import sys
 import sysconfig
+import tempfile
 from dataclasses import dataclass, field
 from functools import lru_cache
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -13,7 +18,7 @@ import cloudpickle
 from ...models.errors import InputError
 from ...models.layer import Layer
 from ...models.model import Model
-from ...models.registry import find_model, model_names
+from ...models.registry import builtin_models, file_of, find_model, run_file
 from ..sweep.point import Measuring, Point, from_canonical
 from ..sweep.sweep import Sweep
 
@@ -31,23 +36,57 @@ class PointOrder:
         return cls(point.model.name, point.canonical, point.measuring)
 
 
+@dataclass
+class ModelFiles:
+    """A user's model file, and the modules beside it that have been imported."""
+
+    path: Path
+    name: str
+    sources: dict[str, bytes]
+
+    @classmethod
+    def of(cls, path: Path, source: bytes, name: str) -> "ModelFiles":
+        loaded = [file for file in path.parent.glob("*.py") if _module_file(file.stem) == str(file)]
+        return cls(path, name, {file.name: file.read_bytes() for file in loaded} | {path.name: source})
+
+    def load(self) -> Model:
+        folder = self.path.parent
+        if not all(
+            (folder / n).is_file() and (folder / n).read_bytes() == s for n, s in self.sources.items()
+        ):
+            folder = Path(tempfile.mkdtemp(prefix="conurb-model-"))
+            atexit.register(shutil.rmtree, folder, ignore_errors=True)
+            for name, source in self.sources.items():
+                (folder / name).write_bytes(source)
+        # A worker outlives a sweep, and may hold these modules as they were before an edit.
+        for name in self.sources.keys() - {self.path.name}:
+            spec = importlib.util.spec_from_file_location(name.removesuffix(".py"), folder / name)
+            assert spec and spec.loader
+            spec.loader = importlib.util.LazyLoader(spec.loader)  # they may import each other
+            sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(sys.modules[spec.name])
+        return getattr(run_file(folder / self.path.name, self.sources[self.path.name]), self.name)
+
+
 @dataclass(eq=False)
 class Cargo:
     installed: dict[str, int]
     """The versions of the models that workers must have themselves, by name or import path."""
-    shipped: list[bytes]
-    """The other models, pickled by value."""
+    shipped: list[ModelFiles | bytes]
+    """The other models: as their files, or pickled by value."""
     layers: dict[str, Layer]
     conurb_version: str = field(default_factory=lambda: version("conurb"))
 
     @classmethod
     def of(cls, sweep: Sweep) -> "Cargo":
         cargo = cls({}, [], {layer.digest: layer for point in sweep._points for layer in point.layers})
-        known = model_names()
         for model in {point.model.name: point.model for point in sweep._points}.values():
-            if model.name in known and find_model(model.name) == model:
-                cargo.installed[model.name] = model.version
-            elif (reference := sweep._references[model.name]) and _is_installed(model.grow.__module__):
+            reference = (
+                model.name if builtin_models().get(model.name) is model else sweep._references[model.name]
+            )
+            if file := file_of(model):
+                cargo.shipped.append(ModelFiles.of(*file))
+            elif reference:
                 cargo.installed[reference] = model.version
             else:
                 cargo.shipped.append(_pickled(model))
@@ -71,9 +110,12 @@ def differences(conurb_version: str, installed: dict[str, int]) -> list[str]:
     return found
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def _models(cargo: Cargo) -> dict[str, Model]:
-    models = [*map(find_model, cargo.installed), *map(cloudpickle.loads, cargo.shipped)]
+    models = [
+        *map(find_model, cargo.installed),
+        *(cloudpickle.loads(m) if isinstance(m, bytes) else m.load() for m in cargo.shipped),
+    ]
     return {model.name: model for model in models}
 
 
@@ -83,15 +125,19 @@ def _point(cargo: Cargo, order: PointOrder) -> Point:
     return Point(model, from_canonical(model, order.parameters, cargo.layers.__getitem__), order.measuring)
 
 
+def _module_file(module: str) -> str:
+    return getattr(sys.modules.get(module), "__file__", None) or ""
+
+
 def _is_installed(module: str) -> bool:
-    path = getattr(sys.modules.get(module), "__file__", None) or ""
+    path = _module_file(module)
     libraries = tuple(sysconfig.get_path(name) for name in ("purelib", "platlib", "stdlib"))
     return module.startswith("conurb.") or path.startswith(libraries)
 
 
 def _pickled(model: Model) -> bytes:
     """By value, since a user's own module is seldom on the workers."""
-    parts: list[Any] = [model.grow, model.parameters]
+    parts: list[Any] = [getattr(model.grow, "func", model.grow), model.parameters]
     names = {getattr(part, "__module__", None) or "" for part in parts}
     names -= {"__main__", *cloudpickle.list_registry_pickle_by_value()}
     with contextlib.ExitStack() as stack:

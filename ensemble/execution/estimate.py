@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...models.errors import ConurbError
 from ...models.memory import machine_memory
 from ..archive.archive import Archive
 from ..archive.log import write_parquet
@@ -29,7 +30,7 @@ class Estimate:
     runs: int
     to_run: int
     core_seconds: float | None
-    """None if no trial run succeeded."""
+    """None if no run fits in this machine's memory."""
     lower_bound: bool
     """Whether a trial was cut short, so that the sweep takes longer than `core_seconds`."""
     disk_bytes: int | None
@@ -78,8 +79,10 @@ def _trial(cargo: Cargo, point: Point, seed: int) -> tuple[float | None, float |
     for replicate in range(_TRIAL_RUNS):
         outcome = attempt_in_child(cargo, PointOrder.of(point), seed, replicate, _TRIAL_SECONDS)
         if isinstance(outcome, Failure):
+            if outcome.kind != "timeout":
+                raise ConurbError(f"A trial run of {point.describe()} failed: {outcome.error}")
             if not records:
-                return (_TRIAL_SECONDS if outcome.kind == "timeout" else None), None
+                return _TRIAL_SECONDS, None
             break
         records.append(outcome)
         if records[1:] and time.monotonic() - start > 0.5:

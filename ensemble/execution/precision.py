@@ -27,17 +27,25 @@ def half_width(values: NDArray) -> float:
 
 
 def next_step(
-    samples: Mapping[str, NDArray], targets: Mapping[str, float], n: int, cap: int
+    samples: Mapping[str, NDArray], targets: Mapping[str, float], n: int, minimum: int, cap: int
 ) -> int | Verdict:
     """The replicates to have at the next look, or why to stop. `samples` are the defined values among n."""
     if any(len(samples[name]) < 2 for name in targets):
         return "undefined"
-    excess = max(half_width(samples[name]) / width for name, width in targets.items())
-    if excess <= 1:
+    shortfall = max(_shortfall(samples[name], width, minimum) for name, width in targets.items())
+    if shortfall <= 1:
         return "reached"
     if n >= cap:
         return "capped"
-    return min(cap, math.ceil(n * min(max(min(excess, _MOST_GROWTH) ** 2, _LEAST_GROWTH), _MOST_GROWTH)))
+    return min(cap, math.ceil(n * min(max(shortfall, _LEAST_GROWTH), _MOST_GROWTH)))
+
+
+def _shortfall(values: NDArray, target: float, minimum: int) -> float:
+    """How many times as many values seem to be needed."""
+    if values.min() == values.max():
+        # Equal values do not show a spread of 0: up to 3 in n could still differ, and a count differs by 1.
+        return max(3 / target, minimum) / len(values)
+    return max(min(half_width(values) / target, _MOST_GROWTH) ** 2, minimum / len(values))
 
 
 def next_steps(archive: Archive, sweep: Sweep, replicates: Mapping[int, int]) -> dict[int, int | Verdict]:
@@ -55,5 +63,7 @@ def next_steps(archive: Archive, sweep: Sweep, replicates: Mapping[int, int]) ->
     if len(stored) == len(targets):
         for row, position in enumerate(table["_position"].to_pylist()):
             samples = {name: np.asarray(table[name][row].values.drop_null()) for name in targets}
-            steps[position] = next_step(samples, targets, replicates[position], cap)
+            steps[position] = next_step(
+                samples, targets, replicates[position], sweep._points[position].replicates, cap
+            )
     return steps

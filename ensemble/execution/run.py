@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ...models.errors import InputError
 from ..archive.archive import Archive
+from ..archive.edits import edit_warnings
 from ..sweep.checks import require_local_memory, sweep_warnings
 from ..sweep.sweep import Sweep
 from .cluster import connect
@@ -57,13 +58,15 @@ def run(
         raise InputError(
             f"run takes a Sweep, not {sweep!r}. Make one with Sweep(...) or Sweep.from_file(...)."
         )
+    if isinstance(client, str):
+        raise InputError(f"client is a Dask Client. For an address, write scheduler={client!r}.")
     if sum(choice is not None for choice in (client, scheduler, workers)) > 1:
         raise InputError("Give only one of a client, a scheduler and a number of local workers.")
     if client is None and scheduler is None:
         require_local_memory(sweep)
     archive = archive if isinstance(archive, Archive) else Archive(archive)
     with Reporter(progress) as reporter, contextlib.closing(Job(sweep, archive)) as job:
-        for warning in sweep_warnings(sweep):
+        for warning in sweep_warnings(sweep) + edit_warnings(sweep, archive._folder.sweeps):
             reporter.note(f"Warning: {warning}")
         if job.advance():
             job.record()

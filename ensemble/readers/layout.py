@@ -46,7 +46,9 @@ def arrange(rows: list[Row], source: str, header_line: int | None) -> tuple[list
         if not any(map(is_number, names)):
             body = [row for row in body if row[1] != names]
     if not body:
-        raise InputError(f"{source} has a header but no rows of data. If line 1 is data, give --header 0.")
+        raise InputError(
+            f"{source} has a header but no rows of data. If line 1 is data, add a header or give --header 0."
+        )
     if len(body) > 1 and _is_total(body[-1][1]) and not any(_is_total(row[1]) for row in body[:-1][-200:]):
         logging.getLogger("conurb").warning(
             "Left out the row of totals on line %d of %s.", body[-1][0], source

@@ -59,6 +59,9 @@ def table_points(model: Model, name: str, sources: Sources) -> dict[str, dict[st
     rows = list(zip(*columns.values(), strict=True))
     if not 0 < len(rows) <= MAX_POINTS:
         raise InputError(f"{name} has {len(rows):,} rows of points; give from 1 to {MAX_POINTS:,}.")
+    for index, row in enumerate(rows):
+        if all(value is None for value in row):
+            raise InputError(f"{name}, line {table.line(index)} has no values. Remove it.")
     return {
         f"{name}, line {table.line(index)}": {
             parameter: value for parameter, value in zip(columns, row, strict=True) if value is not None

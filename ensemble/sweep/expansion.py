@@ -10,10 +10,10 @@ import pydantic
 
 from ...models.errors import InputError, unknown_name, validated
 from ...models.layer import Layer
-from ...models.model import Model
+from ...models.model import Model, canonical
 from ..archive.names import check_parameter_names
 from .designs import sample_spans, table_points
-from .point import Measuring, Point
+from .point import Measuring, Point, from_canonical
 from .settings import ModelSettings, SweepSettings
 from .sources import Sources
 from .values import axis
@@ -62,6 +62,8 @@ def expand(block: Mapping[str, Any], sweep: SweepSettings, sources: Sources) -> 
             for sample, *values in itertools.product(samples, *grid.values()):
                 parameters = model.validate(row | sample | dict(zip(grid, values, strict=True)))
                 points.append(Point(model, parameters, measuring, replicates))
+                if not model.is_builtin:
+                    _require_round_trip(points[-1])
         except InputError as error:
             problems.append(f"{place}: {error}" if place else str(error))
     if problems:
@@ -77,6 +79,20 @@ def expand(block: Mapping[str, Any], sweep: SweepSettings, sources: Sources) -> 
         **({"points": _plain(list(rows.values()))} if settings.points else {}),
     }
     return Expansion(model, reference, points, definition)
+
+
+def _require_round_trip(point: Point) -> None:
+    """Workers and `show` rebuild parameters from their stored form, which must give the same ones."""
+    layers = {layer.digest: layer for layer in point.layers}
+    try:
+        rebuilt = canonical(from_canonical(point.model, point.canonical, layers.__getitem__))
+    except (ValueError, KeyError) as error:
+        rebuilt = f"an error ({error})"
+    if rebuilt != point.canonical:
+        raise InputError(
+            f"The {point.model.name} parameters must be JSON values that their validators leave unchanged, "
+            f"but reading them back gave {rebuilt}. Convert values inside the grow function instead."
+        )
 
 
 def given_parameters(model: Model, block: Mapping[str, Any]) -> dict[str, Any]:

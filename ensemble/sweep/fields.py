@@ -1,5 +1,6 @@
 """What kind of value a parameter takes."""
 
+import enum
 import types
 import typing
 from functools import cache
@@ -29,6 +30,9 @@ def _alternatives(annotation: Any) -> set[Kind]:
         return _alternatives(arguments[0])
     if origin is Literal:
         return {kind for value in arguments for kind in _alternatives(type(value))}
+    if isinstance(annotation, enum.EnumType):
+        members: list[enum.Enum] = list(annotation)
+        return {kind for member in members for kind in _alternatives(type(member.value))}
     if origin in (typing.Union, types.UnionType):
         return {kind for argument in arguments for kind in _alternatives(argument)}
     return set() if annotation is type(None) else {_KINDS.get(annotation, "structure")}

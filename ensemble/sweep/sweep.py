@@ -2,11 +2,12 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast
 
 from ...models.errors import InputError, unknown_name, validated
 from ...models.model import Model
@@ -21,7 +22,8 @@ from .words import MAX_POINTS
 class Sweep:
     """Every combination of the parameters' values, each run `replicates` times.
 
-    A parameter takes one value, a list, or text such as "4:7:0.25". All input is checked here.
+    Parameters are keywords, or stand in the mapping `parameters`. Each takes one value, a list, or text
+    such as "4:7:0.25". All input is checked here.
     """
 
     _unwarned: tuple[str, ...] = ()
@@ -44,9 +46,14 @@ class Sweep:
         until: Mapping[str, float] | str | None = None,
         max_replicates: int | None = None,
         time_limit: float | None = None,
+        **values: Any,
     ) -> None:
         keys = {key: value for key, value in locals().items() if value is not None and key != "self"}
-        self._build(keys | ({"points": str(points)} if isinstance(points, PathLike) else {}), Sources())
+        if isinstance(points, PathLike):
+            keys["points"] = os.fspath(points)
+        elif hasattr(points, "to_dict"):  # a pandas DataFrame
+            keys["points"] = cast(Any, points).to_dict("records")
+        self._build(keys.pop("values") | keys, Sources())
 
     @classmethod
     def from_dict(cls, definition: Mapping[str, Any]) -> Self:
@@ -124,7 +131,12 @@ def model_blocks(keys: Mapping[str, Any]) -> list[Mapping[str, Any]]:
     if not (isinstance(blocks, list | tuple) and blocks and all(isinstance(b, Mapping) for b in blocks)):
         raise InputError('A sweep needs model = "NAME", or a [[models]] table for each of several.')
     shared = {key: value for key, value in keys.items() if key != "models"}
-    return [shared | dict(block) for block in blocks]
+    return [shared | dict(block) | _joined_options(shared, block) for block in blocks]
+
+
+def _joined_options(*levels: Mapping[str, Any]) -> dict[str, Any]:
+    tables: list[Any] = [level.get("options") for level in levels]
+    return {"options": {**tables[0], **tables[1]}} if all(isinstance(t, Mapping) for t in tables) else {}
 
 
 def _with_targets(point: Point, settings: SweepSettings) -> Point:

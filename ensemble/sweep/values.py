@@ -11,6 +11,7 @@ from ...models.errors import InputError, unknown_name
 from ...models.layer import Layer
 from ...models.model import Model
 from .fields import Kind, field_kinds
+from .settings import ModelSettings, SweepSettings
 from .sources import Sources
 from .words import MAX_POINTS, Span, parse_values
 
@@ -18,12 +19,16 @@ from .words import MAX_POINTS, Span, parse_values
 def axis(model: Model, name: str, given: Any, sources: Sources) -> list[Any] | Span:
     """The values that `given` stands for: one, a list, or the notation of `words`."""
     kinds = field_kinds(model.parameters)
+    if name not in kinds and name in SweepSettings.model_fields | ModelSettings.model_fields:
+        raise InputError(
+            f"{name} is no parameter of {model.name}. On the command line, write --{name.replace('_', '-')}."
+        )
     if name not in kinds:
         raise unknown_name(f"{model.name} parameter", name, kinds)
     kind = kinds[name]
     if isinstance(given, str) and kind not in ("layer", "structure"):
         return [text.strip() for text in given.split(",")] if kind == "text" else parse_values(name, given)
-    listed = isinstance(given, list | tuple | range) or (isinstance(given, np.ndarray) and given.ndim == 1)
+    listed = isinstance(given, list | tuple | range) or getattr(given, "ndim", None) == 1
     if listed and not 0 < len(given) <= MAX_POINTS:
         raise InputError(f"{name} has {len(given):,} values; give from 1 to {MAX_POINTS:,}.")
     return [_load(name, kind, value, sources) for value in (given if listed else [given])]

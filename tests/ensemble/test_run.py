@@ -15,9 +15,9 @@ from conurb.ensemble.execution.estimate import estimate
 from conurb.ensemble.execution.job import Job
 from conurb.ensemble.execution.plan import Plan
 from conurb.ensemble.execution.precision import half_width, next_step
-from conurb.models import InputError, Layer
+from conurb.models import ConurbError, InputError, Layer, Model
 from conurb.models.memory import machine_memory
-from tests.ensemble.toys import SIDE, results, scatter, store, undisturbed
+from tests.ensemble.toys import SIDE, Scatter, results, scatter, store, undisturbed
 from tests.support import ROOT, conurb, conurb_rows
 
 
@@ -104,6 +104,28 @@ def test_until_gives_up_on_an_undefined_measure(tmp_path, client):
     assert (outcome.computed, list(outcome.imprecise.values())) == (3, ["undefined"])
 
 
+def test_until_is_not_satisfied_by_equal_values_or_by_a_few_defined_ones():
+    assert next_step({"x": np.ones(30)}, {"x": 0.02}, 30, 30, 10_000) == 120
+    assert next_step({"x": np.ones(150)}, {"x": 0.02}, 150, 30, 10_000) == "reached"
+    assert next_step({"x": np.arange(10.0)}, {"x": 99}, 30, 30, 10_000) == 90
+
+
+def test_a_dry_run_reports_a_model_that_fails(tmp_path):
+    broken = Model("broken", Scatter, lambda *_: 1 / 0)
+    with pytest.raises(ConurbError, match="ZeroDivisionError"):
+        estimate(Sweep(broken), Archive(tmp_path))
+
+
+def test_a_models_file_travels_with_its_helpers(tmp_path, client):
+    (tmp_path / "beside_the_model.py").write_text(
+        "import functools\n@functools.cache\ndef limit(): return 7\n"
+    )
+    source = (ROOT / "examples/eden.py").read_text().replace("parameters.cells:", "limit():")
+    (tmp_path / "mine.py").write_text(f"from beside_the_model import limit\n{source}")
+    sweep = Sweep(str(tmp_path / "mine.py"), replicates=2, measures=["area"])
+    assert run(sweep, tmp_path / "a", client).summary()["mean"].to_pylist() == [7]
+
+
 def coverage(draw, truth, target, trials, generator):
     """How often the interval at the stopping point holds the truth."""
     hits = 0
@@ -111,7 +133,7 @@ def coverage(draw, truth, target, trials, generator):
         values, step = np.empty(0), 30
         while isinstance(step, int):
             values = np.concatenate([values, draw(generator, step - len(values))])
-            step = next_step({"x": values}, {"x": target}, len(values), 10_000)
+            step = next_step({"x": values}, {"x": target}, len(values), 30, 10_000)
         hits += abs(values.mean() - truth) <= half_width(values)
     return hits / trials
 

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -53,6 +54,7 @@ def test_options_make_another_point_unless_they_are_the_models_own():
         ({"model": "dla", "parameters": {"cell": 5}}, "Did you mean 'cells'"),
         ({"model": "dla", "replicate": 5}, "Did you mean 'replicates'"),
         ({"modles": []}, "Did you mean 'models'"),
+        ({"model": "dla", "parameters": {"replicates": 5}}, "write --replicates"),
         ({"models": [{"model": "dla", "seed": 1}]}, "move it above"),
         ({"model": "dla", "sticking": 2}, "less than or equal to 1"),
         ({"model": "dla", "cells": "10,000"}, "thousands"),
@@ -151,3 +153,15 @@ def test_help_and_refusals_import_nothing_heavy(tmp_path, words, status):
     assert done.returncode == status, done.stderr
     assert done.stdout.endswith("loaded []\n")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_models_options_join_the_sweeps():
+    models = [{"model": "sgm", "options": {"connectivity": 8}}]
+    (point,) = Sweep.from_dict({"options": {"radial_to": 40}, "models": models})._points
+    assert json.loads(point.options) == {"connectivity": 8, "radial_to": 40}
+
+
+def test_keywords_and_pandas_give_the_same_points():
+    expected = ids(Sweep("sgm", {"gamma": [2, 3]}))
+    assert ids(Sweep("sgm", gamma=pd.Series([2, 3]))) == expected
+    assert ids(Sweep("sgm", points=pd.DataFrame({"gamma": [2, 3]}))) == expected

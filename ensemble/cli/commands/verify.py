@@ -2,9 +2,9 @@ from typing import Annotated
 
 import typer
 
+from ....models.errors import InputError
 from ..options import DEFAULT_ARCHIVE, ArchiveOption, FormatOption
 from ..output import Format, note, print_rows
-from ..results import open_archive
 
 
 def command(
@@ -17,8 +17,11 @@ def command(
 ) -> None:
     """Check every file of the archive, and list the damaged ones. Exits with 1 while any is in place."""
     from ...archive import maintenance
+    from ...archive.folder import Folder
 
-    folder = open_archive(archive)._folder
+    folder = Folder(archive)
+    if not folder.exists():
+        raise InputError(f"There is no archive at {archive} to check. --archive names another.")
     checks = maintenance.verify(folder)
     damaged = [check for check in checks if check.problem]
     if damaged or format is not Format.table:
