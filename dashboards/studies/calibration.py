@@ -29,7 +29,7 @@ def calibration_figure(found: Calibration) -> Figure:
     real = found.coarse.pattern
     panels = len(found.models) + 1
     across = min(panels, _ACROSS)
-    panel_height = _INCHES * np.clip(real.shape[0] / real.shape[1], 0.4, 1.5) + 0.5
+    panel_height = _INCHES * np.clip(real.shape[0] / real.shape[1], 0.4, 1.5) + 0.65
     plots_across = min(len(found.posteriors), across + 1)
     plot_rows = math.ceil(len(found.posteriors) / (across + 1))
     heights = [math.ceil(panels / across) * panel_height + 0.5, 1.5 * plot_rows + 0.4]
