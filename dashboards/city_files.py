@@ -42,8 +42,9 @@ def save_figure(
         with whole_file(path) as file:
             Image.fromarray(image[..., :3]).save(file, "PNG")
         return
-    import matplotlib
     from matplotlib.figure import Figure
+
+    from .saving import save
 
     figure = Figure(figsize=(_INCHES, _INCHES))
     axes = figure.add_axes((0, 0, 1, 1))
@@ -60,11 +61,7 @@ def save_figure(
         centre=centre and not bare,
     )
     axes.images[0].set_interpolation("none")  # vector formats then keep one pixel a cell
-    # Text stays text, and the same city gives the same bytes.
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "conurb", "pdf.fonttype": 42}
-    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(format)
-    with matplotlib.rc_context(settings), whole_file(path) as file:  # type: ignore[arg-type]
-        figure.savefig(file, format=format, dpi=side / _INCHES, bbox_inches="tight", metadata=undated)
+    save(path, figure, side / _INCHES)
 
 
 def save_growth(

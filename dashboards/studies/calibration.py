@@ -14,7 +14,7 @@ from ...ensemble.studies.study import Row
 from ...ensemble.sweep.words import Span, parse_values
 from ...models.pattern import Pattern
 from ..cities import draw_city
-from .saving import save
+from ..saving import save
 
 _ACROSS = 3
 _INCHES = 3.3

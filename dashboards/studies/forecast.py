@@ -17,7 +17,7 @@ from ...ensemble.studies.forecasting import Forecast
 from ...ensemble.studies.period import Period
 from ..cities import draw_city
 from ..city_colours import NODATA
-from .saving import DPI, save
+from ..saving import DPI, save
 
 _INCHES = 5
 _RAMP = LinearSegmentedColormap.from_list("chance", ["white", *colormaps["YlOrRd"](np.linspace(0.15, 1, 9))])

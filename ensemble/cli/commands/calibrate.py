@@ -70,11 +70,11 @@ def command(
     """
     from ....dashboards.studies.calibration import save_calibration
     from ...archive.archive import Archive
+    from ...export.outputs import FIGURES, check_outputs
     from ...readers.maps.cities import read_series
     from ...readers.maps.dates import cells_by
     from ...readers.maps.survey import Reading
     from ...studies.calibration import calibrate
-    from ...studies.outputs import FIGURES, check_outputs
     from ...studies.study import Bench
     from ...sweep.words import parse_assignments
 

@@ -78,11 +78,11 @@ def command(
     """
     from ...archive.archive import Archive
     from ...export import write_geotiff
+    from ...export.outputs import FIGURES, GRIDS, check_outputs
     from ...readers.maps import split_layer_spec
     from ...readers.maps.survey import Reading
     from ...studies.dates import read_dates
     from ...studies.forecasting import forecast
-    from ...studies.outputs import FIGURES, GRIDS, check_outputs
     from ...studies.study import Bench
     from ...sweep.words import parse_assignments
 

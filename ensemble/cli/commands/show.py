@@ -137,16 +137,11 @@ def _refuse_strays(kind: str, options_of: dict[str, dict[str, Any]]) -> None:
 
 
 def _check_outputs(outputs: list[Path], arguments: list[str]) -> None:
-    from ...export.files import check_writable
+    from ...export.outputs import check_outputs
     from ...readers.maps import split_layer_spec
 
     inputs = [*arguments, *(split_layer_spec(word.partition("=")[2])[0] for word in arguments)]
-    for path in outputs:
-        if path.suffix.lower() not in _SUFFIXES:
-            raise InputError(f"Cannot tell what to write to {path}. End its name in {', '.join(_SUFFIXES)}.")
-        check_writable(path)
-        if path.exists() and any(os.path.isfile(file) and path.samefile(file) for file in inputs):
-            raise InputError(f"{path} is a map being read. Name another file with -o.")
+    check_outputs(outputs, _SUFFIXES, inputs)
 
 
 def _grown(reference: str, words: list[str], seed: int, replicate: int) -> _City:

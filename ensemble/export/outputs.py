@@ -1,18 +1,18 @@
-"""The files that a study writes."""
+"""The files that a command is asked to write."""
 
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ...models.errors import InputError
-from ..export.files import check_writable
+from .files import check_writable
 
 FIGURES = (".png", ".svg", ".pdf")
 GRIDS = (".tif", ".tiff")
 
 
 def check_outputs(outputs: Iterable[Path], suffixes: Sequence[str], inputs: Sequence[str]) -> None:
-    """Refuse before the runs what could not be written after them, or would replace a map."""
+    """Refuse before the work what could not be written after it, or would replace a map."""
     for path in outputs:
         if path.suffix.lower() not in suffixes:
             raise InputError(f"Cannot tell what to write to {path}. End its name in {', '.join(suffixes)}.")
