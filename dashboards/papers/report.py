@@ -52,7 +52,7 @@ def _page(paper: Paper, findings: Findings, images: dict[Plate, bytes], command:
             "p",
             f"Verdicts: {findings.tally()}. The ",
             tag("a", "rules", href="#rules"),
-            " are fixed in advance.",
+            " are fixed in advance. A ± after the paper's value is our margin.",
         ),
         table(header, map(_claim_cells, findings.claims), numeric=(2, 3, 4, 5)),
         tag("h2", "Rules", id="rules"),

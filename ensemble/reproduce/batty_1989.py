@@ -217,7 +217,8 @@ PAPER = Paper(
     "diffusion-limited aggregation",
     "The paper's tables describe one cluster of 10,000 cells. We grow many of that size, sticking on eight "
     "neighbours, and fit each over the paper's windows. The entries of a table come from one run, so they tend "
-    "to hold or fail together.",
+    "to hold or fail together. The paper does not say how it bands the distances of Table 3. We round "
+    "them; truncating them would lower D by up to 0.02.",
     sweeps,
     analyse,
 )
