@@ -1,18 +1,15 @@
 """Find the header and the data among titles, comments and totals."""
 
-import logging
 import re
 from collections.abc import Sequence
 
 from ...models.errors import InputError
 from .numerals import Cell, as_text, is_missing, is_number
+from .totals import Row, without_total
 
 MAX_CELLS = 10_000_000
-Row = tuple[int, Sequence[Cell]]
-"""A line number and that line's cells."""
 
 _SAMPLE_ROWS = 200
-_TOTAL = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|итого|合计|合計):?", re.I)
 _YEAR = re.compile(r"(1[5-9]|2[01])\d\d")
 _FAILED = re.compile(r"[+-]?(inf|infinity|∞)|#[\w/]+[!?]", re.I)
 _ANNOTATED = re.compile(r"(?:([^\W\d]+)[.:]? )?\W*(\d[\d.,]*)\W*(?: [^\W\d]\w*\.?|[^\W\d_]{1,3}\d?)?")
@@ -49,22 +46,13 @@ def arrange(rows: list[Row], source: str, header_line: int | None) -> tuple[list
         raise InputError(
             f"{source} has a header but no rows of data. If line 1 is data, add a header or give --header 0."
         )
-    if len(body) > 1 and _is_total(body[-1][1]) and not any(_is_total(row[1]) for row in body[:-1][-200:]):
-        logging.getLogger("conurb").warning(
-            "Left out the row of totals on line %d of %s.", body[-1][0], source
-        )
-        body.pop()
+    body = without_total(body, source)
     return None if header is None else [as_text(cell) for cell in rows[header][1]], body
 
 
 def _is_comment(cells: Sequence[Cell]) -> bool:
     first = cells[0]
     return isinstance(first, str) and first[:1] == "#" and first[1:2] in " #" and not any(cells[1:])
-
-
-def _is_total(cells: Sequence[Cell]) -> bool:
-    first = next(cell for cell in cells if cell != "")
-    return isinstance(first, str) and bool(_TOTAL.fullmatch(first)) and any(map(is_number, cells))
 
 
 def _find_header(rows: list[Row]) -> tuple[int | None, int]:

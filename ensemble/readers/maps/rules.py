@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,7 +52,10 @@ class Rule:
 def parse_rule(rule: str | float) -> Rule:
     text = str(rule).strip()
     # Windows' command prompt passes single quotes on.
-    words = [word.strip() for word in text.strip("'\"").lower().replace("−", "-").split(",")]
+    parts = text.strip("'\"").lower().replace("−", "-").split(",")
+    for before, after in pairwise(parts):
+        _refuse_split_number(before, after, text)
+    words = [part.strip() for part in parts]
     if any(re.fullmatch(r"0\d\d(\.\..*)?", word) for word in words[1:]):
         raise InputError(f"In the rule {text!r} a comma means 'or'. Write numbers without separators.")
     if len(words) > 1 and any(word.startswith("!=") for word in words):
@@ -61,6 +65,24 @@ def parse_rule(rule: str | float) -> Rule:
             f"In the rule {text!r} a comma means 'or', so it takes every value. Write a range as LOW..HIGH."
         )
     return Rule(text, tuple(_term(word, text) for word in words if word != "nodata"), "nodata" in words)
+
+
+def _refuse_split_number(before: str, after: str, text: str) -> None:
+    """A comma between digits, in a comparison or at the end of a range, may be part of the number."""
+    ends_bound = re.search(r"(?:[<>]=?|\.\.)\s*[-+]?\d+(?:\.\d{3})*$", before) and re.fullmatch(
+        r"\d+(?:\.\d+)?(?:e[-+]?\d+)?\s*", after
+    )
+    starts_range = re.match(r"\s*[-+]?(?:0,\d+|\d{1,3},\d{3})\s*\.\.", f"{before},{after}")
+    if not (ends_bound or starts_range):
+        return
+    before, after = before.strip(), after.strip()
+    whole = re.sub(r"(?<=\d)\.(?=\d)", "", before)
+    numbers = [f"'{whole}{after}'"] if re.match(r"\d{3}(?!\d)", after) else []
+    numbers += [] if re.match(r"\d+\.\d", after) else [f"'{whole}.{after}'"]
+    raise InputError(
+        f"The comma in the rule {text!r} is ambiguous. For one number write {' or '.join(numbers) or 'no comma'}; "
+        f"for 'or', put a space after the comma: '{before}, {after}'."
+    )
 
 
 def _bounds_overlap(words: list[str]) -> bool:

@@ -32,6 +32,9 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
         ("'>=21'", [21, 5000]),
         (">2e1", [21, 5000]),
         ("<0,>21", [-3, 5000]),
+        (">=21, 2", [2, 21, 5000]),
+        ("2,20..21", [2, 20, 21]),
+        ("0..2,20..21", [0, 2, 20, 21]),
         ("!=0", [-3, 2, 20, 21, 5000]),
         ("<=0", [-3, 0]),
         ("NoData,2", [-9999, 2]),
@@ -47,6 +50,23 @@ def test_rules(rule, chosen):
 def test_unclear_rules_are_refused(rule):
     with pytest.raises(InputError):
         parse_rule(rule)
+
+
+@pytest.mark.parametrize(
+    ("rule", "one", "either"),
+    [
+        (">=2,500", ">=2500", ">=2, 500"),
+        (">=0,5", ">=0.5", ">=0, 5"),
+        ("1..2,500", "1..2500", "1..2, 500"),
+        ("0,5..10", "0.5..10", "0, 5..10"),
+        ("<1.234,5", "<1234.5", "<1.234, 5"),
+    ],
+)
+def test_a_comma_that_may_be_part_of_a_number_is_refused_with_both_spellings(rule, one, either):
+    with pytest.raises(InputError, match="ambiguous") as refusal:
+        parse_rule(rule)
+    for spelling in (one, either):
+        assert f"'{spelling}'" in str(refusal.value) and parse_rule(spelling).terms
 
 
 @given(st.integers(-300, 300), st.integers(0, 300), st.sampled_from(["uint8", "int16", "float32"]))

@@ -68,6 +68,8 @@ SAVED = {
     "separator hint": "sep=:\n" + CLEAN.replace(",", ":"),
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "totals": f"{CLEAN}Total,1217280,1323.5\n",
+    "totals first": CLEAN.replace("Alden", "TOTAL:,1217280,1323.5\nAlden"),
+    "totals amid": CLEAN.replace("Carver", "Grand total,1217280,1323.5\nCarver"),
     "repeated header": CLEAN.replace("Carver", "town,size,area\nCarver"),
     "code fence": f"```csv\n{CLEAN}```\n",
     "full-width digits": CLEAN.replace("12500", "１２５００"),
@@ -260,3 +262,37 @@ def test_any_text_gives_a_table_or_a_reason(read, text):
         assert "table.csv" in str(error)
     else:
         assert lengths == {len(table)}
+
+
+def test_a_total_above_a_source_line_is_left_out_with_a_note(read, caplog):
+    sizes = read(f"{CLEAN}Total,1217280,1323.5\n\nSource: census 2020\n").numbers("size")
+    assert sizes[~np.isnan(sizes)].tolist() == [12500, 450, 1204330]
+    assert "totals on line 5" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "town,size\nA,1\nB,2\nTotal,3\nC,4\nD,5\nTotal,9\n",
+        "town,size\nA,1\nB,2\nSubtotal,3\nC,4\nD,5\nGrand total,12\n",
+        "region,town,size\nN,A,1\nN,B,2\nN,Total,3\nS,C,4\nS,D,5\nS,Total,9\n",
+        "region,town,size\nN,A,1\nN,B,2\nTotal,,4\nS,C,4\nS,D,5\nTotal,,11\n",
+        "sex,size\nF,1\nM,2\nTotal,3\nF,4\nM,5\nTotal,9\n",
+    ],
+)
+def test_subtotals_are_refused(read, text):
+    with pytest.raises(InputError, match="Lines 4, 7 of"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "damage,size\nNone,4\nPart,2\nTotal,3\nPart,4\nNone,5\nTotal,1\nTotal,8\n",
+        "cover,size\nAll,4\nSome,2\nAll,6\n",
+        "sex,town,size\nTotal,A,1\nTotal,B,2\n",
+        "department,size\nNord,2600\nSomme,570\nTarn,390\n",
+    ],
+)
+def test_categories_and_places_that_sound_like_totals_are_data(read, text):
+    assert len(read(text).numbers("size")) == text.count("\n") - 1
