@@ -1,7 +1,6 @@
 """Who may talk to the server. Every request passes this gate before any handler sees it."""
 
 import hmac
-import ipaddress
 from collections.abc import Sequence
 from typing import Any
 from urllib.parse import urlencode, urlsplit
@@ -10,7 +9,10 @@ from tornado import web
 from tornado.httputil import HTTPServerRequest
 from tornado.routing import PathMatches
 
+from ..ensemble.loopback import is_loopback
+
 _COOKIE_DAYS = 30
+_LOGIN_BYTES = 4096
 # Bokeh needs inline and evaluated scripts. Nothing may come from, or go to, another host.
 _POLICY = (
     "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; "
@@ -24,13 +26,6 @@ _LOGIN = """<!doctype html><html lang="en"><meta charset="utf-8"><title>conurb: 
 <label>Access token<br><input name="token" type="password" autofocus required
 style="width: 100%; box-sizing: border-box; margin: 6px 0 12px; padding: 8px"></label>
 <button style="padding: 8px 18px">Sign in</button><p style="color: #b3261e">{problem}</p></form></html>"""
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host.strip("[]")).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 class Gate:
@@ -63,6 +58,7 @@ class Gate:
         if not is_route and not signing_in and self._has_cookie(request):
             return self._find_handler(request, **options)
         if request.path == "/" and not is_socket:
+            request.connection.set_max_body_size(_LOGIN_BYTES)  # type: ignore[union-attr]
             return self._application.get_handler_delegate(request, _Login, {"gate": self})
         return self._reply(
             request, 401, {"error": "Give the token, as the header Authorization: Bearer TOKEN."}
@@ -101,15 +97,23 @@ class _Headers(web.OutputTransform):
         return status_code, headers, chunk
 
 
+@web.stream_request_body
 class _Reply(web.RequestHandler):
+    """Answers once the body has passed unkept. A client that is cut off while sending never hears why."""
+
     def initialize(self, status: int, body: dict[str, str]) -> None:
         self._status, self._body = status, body
 
-    def prepare(self) -> None:
+    def data_received(self, chunk: bytes) -> None:
+        pass
+
+    def get(self) -> None:
         self.set_status(self._status)
         if self._status == 401:
             self.set_header("WWW-Authenticate", "Bearer")
         self.finish(self._body)
+
+    head = post = put = patch = delete = options = get
 
 
 class _Login(web.RequestHandler):

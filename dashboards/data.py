@@ -3,7 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from ..ensemble.archive import Archive
@@ -11,7 +11,7 @@ from ..ensemble.archive.names import OBSERVED
 from ..ensemble.archive.views import literal, quote
 from ..models.model import Model
 from ..models.pattern import Pattern
-from .wording import POOLED, settings_text
+from .wording import POOLED, city_text, settings_text
 
 Row = dict[str, Any]
 Value = TypeVar("Value")
@@ -24,12 +24,13 @@ class Point:
     runs: int
     settings: dict[str, Any]
     """All that tells it from its model's other points: the parameters that are set, options and version."""
+    namesakes_differ_in: tuple[str, ...] = ()
+    """For a real city, the settings that tell it from others of its name."""
 
     def describe(self, names: Iterable[str], digits: int = 6) -> str:
         """Its model, and its values of those settings."""
         if self.model == OBSERVED:
-            options = self.settings["options"]
-            return self.settings["city"] + f" ({settings_text({'options': options})})" * (options != "{}")
+            return city_text(self.settings, self.namesakes_differ_in)
         values = {name: self.settings[name] for name in names if name in self.settings}
         return ", ".join(filter(None, [self.model, settings_text(values, digits)]))
 
@@ -135,9 +136,20 @@ class Data:
         names = [*self.archive.columns.parameters, "options", "model_version"]
         listed = ", ".join(map(quote, names))
         rows = self.archive.sql(f"SELECT point_id, model, n, {listed} FROM points ORDER BY model, {listed}")
-        return [
+        points = [
             Point(row["point_id"], row["model"], row["n"], {k: row[k] for k in names if row[k] is not None})
             for row in rows.to_pylist()
+        ]
+        cities: dict[str, list[Point]] = {}
+        for point in points:
+            if point.model == OBSERVED:
+                cities.setdefault(point.settings["city"], []).append(point)
+        apart = {city: tuple(varying(namesakes)) for city, namesakes in cities.items()}
+        return [
+            replace(point, namesakes_differ_in=apart[point.settings["city"]])
+            if point.model == OBSERVED
+            else point
+            for point in points
         ]
 
 

@@ -124,6 +124,7 @@ def _draw_chart(axes: Axes, chart: Chart) -> Placed:
     scale = ScalarMappable(norm(shades.min(), shades.max()), _SHADES) if len(shades) else None
     crowded = sum(len(series.x) for series in chart.series) > CROWD
     entries = [(_draw_series(axes, series, scale, crowded), series.label) for series in chart.series]
+    _widen_lone_values(axes, chart)
     if chart.window:
         entries.append((axes.axvspan(*chart.window, color="#f6f1e4", linewidth=0, zorder=0), "Fit window"))
     has_bars = any(series.style == "bars" for series in chart.series)
@@ -153,6 +154,14 @@ def _draw_chart(axes: Axes, chart: Chart) -> Placed:
         for mark, x, y in zip(series.marks, series.x, series.y, strict=False)
         if x is not None and y is not None
     ]
+
+
+def _widen_lone_values(axes: Axes, chart: Chart) -> None:
+    """Matplotlib misses that a log axis has no length when its ends differ by rounding alone."""
+    for index, axis in enumerate((chart.x, chart.y)):
+        low, high = axes.dataLim.get_points()[:, index]
+        if axis.log and low > 0 and math.isclose(low, high):
+            axes.update_datalim([(low / 2,) * 2, (high * 2,) * 2], updatex=index == 0, updatey=index == 1)
 
 
 def _draw_series(axes: Axes, series: Series, scale: ScalarMappable | None, crowded: bool) -> Any:

@@ -9,9 +9,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from ..ensemble.archive import Archive
+from ..ensemble.loopback import is_loopback
 from ..models.errors import InputError
 from ..models.model import Model
-from .access import Gate, is_loopback
+from .access import Gate
 from .control import Control
 
 __all__ = ["Control", "RunningServer", "start_server"]

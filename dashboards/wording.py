@@ -3,16 +3,16 @@
 import json
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from ..stats.catalogue import describe_column
 
-POOLED = {"pooled_zipf": "zipf", "pooled_zipf_without_largest": "zipf_without_largest"}
+POOLED = {"zipf_pooled": "zipf", "zipf_pooled_without_largest": "zipf_without_largest"}
 """Fits to all of a point's clusters together, by their columns in `zipf_pooled`."""
 _LABELS = {
-    "pooled_zipf": "Zipf exponent ζ (pooled)",
-    "pooled_zipf_without_largest": "ζ without the largest (pooled)",
+    "zipf_pooled": "Zipf exponent ζ (pooled)",
+    "zipf_pooled_without_largest": "ζ without the largest (pooled)",
     "zipf": "Zipf exponent ζ (each run)",
     "zipf_without_largest": "ζ without the largest (each run)",
     "seconds": "Time for a run (s)",
@@ -63,6 +63,23 @@ def settings_text(values: Mapping[str, Any], digits: int = 6) -> str:
         return f"{symbol(name)} = {value}"
 
     return ", ".join(text(name, value_text(value, digits)) for name, value in values.items())
+
+
+def city_text(settings: Mapping[str, Any], telling: Collection[str]) -> str:
+    """A real city's name, with its measuring options and those of its settings that are `telling`."""
+    parts = []
+    if "map_date" in telling and "map_date" in settings:
+        parts.append(str(settings["map_date"]))
+    if any(name in telling for name in ("map_unit", "map_cell_height", "map_cell_width")):
+        sides = dict.fromkeys(number(settings[f"map_cell_{side}"]) for side in ("height", "width"))
+        parts.append(f"{' × '.join(sides)} m cells" if settings["map_unit"] == "m" else "in cells")
+    if any(name in telling for name in ("map_centre_row", "map_centre_column")):
+        parts.append(f"centre {settings['map_centre_row']:.6g}, {settings['map_centre_column']:.6g}")
+    if "map" in telling and not any(name.startswith("map_") for name in telling):
+        parts.append(f"map …{settings['map'][-6:]}")
+    if settings["options"] != "{}":
+        parts.append(settings_text({"options": settings["options"]}))
+    return settings["city"] + f" ({'; '.join(parts)})" * bool(parts)
 
 
 def number(value: float | None, digits: int = 4) -> str:

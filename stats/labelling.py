@@ -85,11 +85,13 @@ def label_cells(keys: NDArray, connectivity: int) -> NDArray:
 
 
 def label_discs(centres: NDArray) -> NDArray:
-    """Cluster numbers of discs of diameter 1, in no particular order. Discs that touch are joined."""
+    """The cluster number of each disc of diameter 1. Discs that touch are joined."""
     reach = 1 + max(1e-6, 4 * float(np.spacing(centres.max())))
     rows, columns = (centres[:, axis].astype(float) + 1 for axis in (0, 1))
     keys = ((rows / reach).astype(np.int64) << ROW_SHIFT) + (columns / reach).astype(np.int64)
     order = keys.argsort()
     labels = np.empty(len(keys), dtype=np.int64)
     _label_discs(keys[order], rows[order], columns[order], reach, labels)
-    return labels
+    as_given = np.empty_like(labels)
+    as_given[order] = labels
+    return as_given

@@ -78,7 +78,9 @@ def _draw_posterior(axes: Axes, row: Row, draws: list[Row]) -> None:
         color=_ALIKE if row["adjusted"] else _UNLIKE,
     )
     level = 1.15 * np.max(heights)
-    axes.plot([row["low"], row["high"]], [level, level], color="black", linewidth=1.2, clip_on=False)
+    axes.plot(
+        [row["ci90_low"], row["ci90_high"]], [level, level], color="black", linewidth=1.2, clip_on=False
+    )
     axes.plot(row["median"], level, "o", color="black", markersize=3.5, clip_on=False)
     axes.set(
         xscale="log" if span.log else "linear", xlim=(span.low, span.high), ylim=(0, 1.1 * level), yticks=[]

@@ -46,7 +46,7 @@ def forecast_figure(name: str, found: Forecast) -> Figure:
         others, tested, [chances, period.closeness()] if tested else [], strict=True
     ):
         merit = "undefined" if row["figure_of_merit"] is None else f"{row['figure_of_merit']:.3f}"
-        errors = _errors(scores, period.outcome, found.new_cells)
+        errors = _errors(scores, period.outcome, found.foretold)
         _draw(axes, period, errors, f"{row['predictor']}\nfigure of merit {merit}")
 
     shown = [True, (period.barred & period.known & ~period.start.mask).any(), not period.known.all()]

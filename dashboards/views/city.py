@@ -46,14 +46,14 @@ def fill(page: Page) -> None:
         not observed
     )
     sql = f"SELECT * FROM runs WHERE run_id = {literal(run_id)}"
-    title = run["city"] if observed else f"{point.model}, replicate {run['replicate']}"
+    title = point.describe(()) if observed else f"{point.model}, replicate {run['replicate']}"
     page.figure(title, draw, caption, sql, span=6, key=(run_id, colour, cells), inches=(6.2, 4.6))
     _add_measures(
         page,
         run,
         pattern.prefix(cells) if cells < len(pattern) else None,
         stage,
-        tuple(pattern.cell_size) != (1, 1),
+        run.get("map_unit") == "m",
     )
 
 

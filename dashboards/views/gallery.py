@@ -65,11 +65,12 @@ def fill(page: Page) -> None:
         )
     if any(point.model == OBSERVED for point in data.points()):
         sql = (
-            f"SELECT city, {columns}\nFROM runs WHERE model = {literal(OBSERVED)}\n"
+            f"SELECT city, point_id, {columns}\nFROM runs WHERE model = {literal(OBSERVED)}\n"
             f"ORDER BY point_id != {literal(point.id)}, city LIMIT {_MOST_OBSERVED}"
         )
         shown += (runs := data.rows(sql))
-        tiles = [_tile(data, run, run["city"], labels[measure]) for run in runs]
+        cities = {city.id: city.describe(()) for city in data.points() if city.model == OBSERVED}
+        tiles = [_tile(data, run, cities.get(run["point_id"], run["city"]), labels[measure]) for run in runs]
         page.add("Observed cities", tag("div", tiles, class_="gallery"), sql_details(sql))
     waiting = [run["run_id"] for run in shown if run["run_id"] not in data.thumbnails and not _is_slow(run)]
     if waiting:

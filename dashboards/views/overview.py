@@ -122,7 +122,7 @@ def add_headline(page: Page, sweep: str | None) -> None:
     else:
         sensible = [name for name in names if name in DIMENSIONS and _is_dimension(rows, name)] or names
         first = default_measure(models[0], sensible) if names else "seconds"
-        second = ["pooled_zipf"] * ("pooled_zipf" in names) + [n for n in sensible if n != first]
+        second = ["zipf_pooled"] * ("zipf_pooled" in names) + [n for n in sensible if n != first]
         for measure in [first, *second[:1]]:
             asked = {"sweep": sweep or "*", "model": "*", "y": measure, "observed": "0"}
             draft = replace(page, asked=asked, state={}, fields=[])  # shares the cards

@@ -71,11 +71,13 @@ class Archive:
         measures: Iterable[str] | None = None,
         options: Mapping[str, Any] | None = None,
         snapshots: Iterable[int] = (),
+        *,
+        date: int | None = None,
     ) -> str:
         """Measure a real city and store it as a run of the model 'observed'. Returns its run_id."""
         from .observed import add_observed
 
-        return add_observed(self._folder, city, pattern, measures, options or {}, snapshots)
+        return add_observed(self._folder, city, pattern, measures, options or {}, snapshots, date)
 
     @property
     def columns(self) -> views.Columns:

@@ -27,5 +27,7 @@ def check_parameter_names(model: Model) -> None:
     for name in model.parameters.model_fields:
         if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
             raise InputError(f"Rename the {model.name} parameter {name!r}: use a-z, 0-9 and _ only.")
+        if name.startswith("map_"):
+            raise InputError(f"Rename the {model.name} parameter {name!r}: map_ is kept for real cities.")
         if name in taken or name.startswith("zipf_"):
             raise InputError(f"Rename the {model.name} parameter {name!r}: the archive has such a column.")

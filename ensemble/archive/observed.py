@@ -18,6 +18,12 @@ from .writer import Writer
 class Observed(Parameters):
     city: str = parameter(help="The name it was given.")
     map: str = parameter(help="The digest of its cells.")
+    map_date: int | None = parameter(None, "Its year, or its place in a series.")
+    map_unit: str = parameter(help="The unit of its lengths: m or cell.")
+    map_cell_height: float = parameter(help="In that unit, at the centre.")
+    map_cell_width: float = parameter(help="In that unit, at the centre.")
+    map_centre_row: float = parameter(help="Of the place from which radii are measured.")
+    map_centre_column: float = parameter(help="Of the place from which radii are measured.")
 
 
 def _refuse(*_: object) -> NoReturn:
@@ -34,12 +40,24 @@ def add_observed(
     measures: Iterable[str] | None,
     options: Mapping[str, Any],
     snapshots: Iterable[int],
+    date: int | None,
 ) -> str:
     if options.get("connectivity") == pattern.neighbourhood:
         options = {**options, "connectivity": None}
     measuring = Measuring.of(_MODEL, measures, options, snapshots)
     folder.create()
-    point = Point(_MODEL, Observed(city=city, map=save_pattern(folder.store, pattern)), measuring)
+    in_metres = pattern.georeference is not None or tuple(pattern.cell_size) != (1, 1)
+    described = Observed(
+        city=city,
+        map=save_pattern(folder.store, pattern),
+        map_date=date,
+        map_unit="m" if in_metres else "cell",
+        map_cell_height=pattern.cell_size[0],
+        map_cell_width=pattern.cell_size[1],
+        map_centre_row=pattern.centre[0],
+        map_centre_column=pattern.centre[1],
+    )
+    point = Point(_MODEL, described, measuring)
     start = time.perf_counter()
     record = measure_run(point, pattern, point.identity(0, 0), 0)
     record.seconds = time.perf_counter() - start

@@ -100,9 +100,9 @@ RESULTS = pa.schema(
         "calibration_models": _rows(
             "model nearest_run", "rank runs", "probability distance p_fit", "resembles"
         ),
-        "calibration_posteriors": _rows("model parameter prior", "", "median low high", "adjusted"),
+        "calibration_posteriors": _rows("model parameter prior", "", "median ci90_low ci90_high", "adjusted"),
         "calibration_draws": _rows("model run_id parameter", "", "value weight"),
-        "calibration_checks": _rows("model measure", "", "observed low high"),
+        "calibration_checks": _rows("model measure", "", "observed nearest_min nearest_max"),
         "forecast_skill": _rows(
             "period predictor point_id", "runs hits misses false_alarms", "figure_of_merit auc brier"
         ),

@@ -1,15 +1,14 @@
 """Results go to stdout as a table, CSV or JSON; everything else goes to stderr."""
 
 import csv
-import decimal
 import enum
 import json
-import math
 import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from ..json_values import json_value
 from ..spreadsheet import inert
 
 Row = Mapping[str, Any]
@@ -31,23 +30,8 @@ def print_rows(rows: Iterable[Row], format: Format, columns: Sequence[str] | Non
     if columns is None:
         rows = list(rows)
         columns = list(dict.fromkeys(name for row in rows for name in row))
-    cells = ([_plain(row.get(name)) for name in columns] for row in rows)
+    cells = ([json_value(row.get(name)) for name in columns] for row in rows)
     {Format.table: _print_table, Format.csv: _print_csv, Format.json: _print_json}[format](columns, cells)
-
-
-def _plain(value: Any) -> Any:
-    """The nearest value that JSON has."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, decimal.Decimal):
-        return int(value) if value.as_tuple().exponent == 0 else float(value)
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return value if value is None or isinstance(value, int | str) else str(value)
 
 
 def _print_json(columns: Sequence[str], rows: Iterable[list[Any]]) -> None:

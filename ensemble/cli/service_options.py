@@ -32,15 +32,18 @@ ServedArchiveOption = Annotated[
     str | None, typer.Option("--archive", metavar="DIR", help="Use your service that writes this archive.")
 ]
 
-_SHOWN = ("sweep_id", "name", "state", "points", "runs", "done", "failed", "remaining", "seconds_left")
+_NOT_IN_TABLES = ("ended_at", "error", "warnings")
 _LINE_SECONDS = 10
 
 
 def print_sweeps(sweeps: Iterable[Row], format: Format) -> None:
+    from ..service.ledger import STATUS_COLUMNS
+
     sweeps = list(sweeps)
-    print_rows(sweeps, format, None if sweeps and format is not Format.table else [*_SHOWN, "submitted_at"])
+    hidden = _NOT_IN_TABLES if format is Format.table else ()
+    print_rows(sweeps, format, [name for name in STATUS_COLUMNS if name not in hidden])
     for sweep in sweeps:
-        if sweep["error"]:
+        if sweep.get("error"):
             cause = "its first failed run was " if sweep["state"] == "done" else ""
             note(f"Sweep {sweep['sweep_id']}: {cause}{sweep['error']}")
 

@@ -42,7 +42,12 @@ def cluster_ranks(pattern: Pattern, connectivity: int | None = None) -> NDArray[
     """For each of `pattern.cells`, its cluster's place by size, from 1 for the largest."""
     if not len(pattern):
         return np.zeros(0, dtype=np.int32)
-    labels = _cell_labels(pattern, connectivity) if pattern.on_lattice else _disc_labels(pattern.cells)
+    if pattern.on_lattice:
+        labels = _cell_labels(pattern, connectivity)
+    else:
+        from ...stats.labelling import label_discs
+
+        labels = label_discs(pattern.cells)
     by_size = np.argsort(-np.bincount(labels), kind="stable")
     return (np.argsort(by_size) + 1).astype(np.int32)[labels]
 
@@ -53,15 +58,6 @@ def _cell_labels(pattern: Pattern, connectivity: int | None) -> NDArray:
     corners = (connectivity or pattern.neighbourhood) == 8
     labels, _ = ndimage.label(pattern.mask, ndimage.generate_binary_structure(2, 1 + corners))
     return labels[pattern.cells[:, 0], pattern.cells[:, 1]]
-
-
-def _disc_labels(centres: NDArray) -> NDArray:
-    from scipy import sparse, spatial
-
-    reach = 1 + max(1e-6, 4 * float(np.spacing(centres.max())))  # touching, up to rounding
-    pairs = spatial.KDTree(centres).query_pairs(reach, output_type="ndarray")
-    links = sparse.coo_array((np.ones(len(pairs), dtype=bool), pairs.T), shape=(len(centres),) * 2)
-    return sparse.csgraph.connected_components(links, directed=False)[1]
 
 
 def attribute_grid(

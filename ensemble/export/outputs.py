@@ -8,6 +8,8 @@ from ...models.errors import InputError
 from .files import check_writable
 
 FIGURES = (".png", ".svg", ".pdf")
+ANIMATIONS = (".gif",)
+TABLES = (".parquet", ".csv")
 GRIDS = (".tif", ".tiff")
 
 

@@ -13,7 +13,7 @@ from tornado import web
 
 from ...models.errors import ConurbError, InputError, format_bytes
 from ..archive.console import read_only_sql
-from ..cli.output import _plain
+from ..json_values import json_value
 from .ledger import UNFINISHED, UnknownSweep
 from .runner import explain
 from .service import Busy, Service
@@ -168,7 +168,7 @@ class _Sql(_Handler):
     def _query(self, query: str, max_rows: int) -> str:
         result = read_only_sql(self.service.archive, query, max_rows=max_rows)
         try:
-            columns = [_plain(column.to_pylist()) for column in result.table.columns]
+            columns = [json_value(column.to_pylist()) for column in result.table.columns]
         except (ValueError, OverflowError) as error:  # such as a date that Python lacks
             raise InputError(f"The result cannot be sent as JSON ({error}). Cast it to VARCHAR.") from None
         rows = list(zip(*columns, strict=True))

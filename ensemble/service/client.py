@@ -1,7 +1,6 @@
 """Find a service and talk to it. Light on imports, so that its commands start fast."""
 
 import http.client
-import ipaddress
 import json
 import os
 import ssl
@@ -10,16 +9,10 @@ from typing import Any
 from urllib.parse import quote, urlencode, urlsplit
 
 from ...models.errors import ConurbError, InputError, format_bytes
+from ..loopback import is_loopback
 from .home import Address, canonical_location, checked_token, read_token, running_services
 
 _ANSWER_SECONDS = 300
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 class ServiceClient:

@@ -13,6 +13,10 @@ from .home import write_private
 
 State = Literal["queued", "running", "done", "cancelled", "failed"]
 UNFINISHED = ("queued", "running")
+STATUS_COLUMNS = (
+    *("sweep_id", "name", "state", "models", "points", "runs", "done", "failed", "remaining"),
+    *("seconds_left", "submitted_at", "ended_at", "error", "warnings"),
+)
 
 
 class UnknownSweep(InputError):
@@ -50,10 +54,7 @@ class Entry:
         """As the API gives it."""
         values = dict(vars(self))
         values["remaining"] = max(values["runs"] - values["done"] - values["failed"], 0)
-        names = (
-            "sweep_id name state models points runs done failed remaining seconds_left submitted_at ended_at"
-        )
-        return {name: values[name] for name in [*names.split(), "error", "warnings"]}
+        return {name: values[name] for name in STATUS_COLUMNS}
 
 
 class Ledger:

@@ -22,7 +22,7 @@ from .study import Bench, Row
 
 MEASURES = ("area", *COLUMNS)
 MIN_BUILT = 100
-QUANTILES = {"median": 0.5, "low": 0.05, "high": 0.95}
+QUANTILES = {"median": 0.5, "ci90_low": 0.05, "ci90_high": 0.95}
 
 
 @dataclass(frozen=True)
@@ -66,16 +66,17 @@ class Calibration:
             )
             found += [
                 f"Its {row['measure']} is {row['observed']:.5g}; the nearest {best} cities have "
-                f"{row['low']:.5g} to {row['high']:.5g}."
+                f"{row['nearest_min']:.5g} to {row['nearest_max']:.5g}."
                 for row in self.checks
                 if row["model"] == best
-                and None not in (row["observed"], row["low"])
-                and not row["low"] <= row["observed"] <= row["high"]
+                and None not in (row["observed"], row["nearest_min"])
+                and not row["nearest_min"] <= row["observed"] <= row["nearest_max"]
             ]
         for row in self.posteriors:
             span = parse_values(row["parameter"], row["prior"])
             assert isinstance(span, Span)
-            if row["adjusted"] and np.isclose([row["low"], row["high"]], [span.low, span.high], atol=0).any():
+            ends = [row["ci90_low"], row["ci90_high"]]
+            if row["adjusted"] and np.isclose(ends, [span.low, span.high], atol=0).any():
                 found.append(
                     f"The interval of {row['model']}.{row['parameter']} is cut off by its prior, {row['prior']}."
                 )
@@ -93,6 +94,7 @@ def calibrate(
     factor: int | None = None,
     connectivity: int = 4,
     seed: int = 0,
+    date: int | None = None,
 ) -> Calibration:
     coarse = coarsen(city, factor)
     area, (rows, columns) = len(coarse.pattern), coarse.pattern.shape
@@ -109,8 +111,10 @@ def calibrate(
     archive = bench.archive
     # Nodata only bars building. The simulated cities do not carry it, so the real one is measured without it.
     bare = Pattern.from_mask(coarse.pattern.mask, centre=coarse.pattern.centre)
-    label = f"{name} (coarsened)" if blocks else name
-    observed = archive.find_run(archive.add_observed(label, bare, MEASURES, {"connectivity": connectivity}))
+    options = {"connectivity": connectivity}
+    observed = archive.find_run(
+        archive.add_observed(f"{name} (calibration)", bare, MEASURES, options, date=date)
+    )
     simulated = [simulations(archive, sweep, candidate, area) for candidate in chosen]
     results = _infer(simulated, observed, area)
     settings = {"block": coarse.block, "grid": (rows, columns), "area": area, "connectivity": connectivity}
@@ -218,5 +222,5 @@ def _infer(simulated: list[Simulations], observed: Row, area: int) -> dict[str, 
 
 def _check(model: str, measure: str, observed: float | None, simulated: NDArray) -> Row:
     defined = simulated[~np.isnan(simulated)].tolist()
-    ends = {"low": min(defined, default=None), "high": max(defined, default=None)}
+    ends = {"nearest_min": min(defined, default=None), "nearest_max": max(defined, default=None)}
     return {"model": model, "measure": measure, "observed": observed, **ends}

@@ -17,7 +17,7 @@ from ..archive.archive import Archive
 from ..sweep.point import Point
 from ..sweep.sweep import Sweep
 from .period import Period, grows_from_map, load_parameters, model_parameters, period_between
-from .study import Bench, Row
+from .study import Bench, Label, Row
 
 BASELINE, CHANCE = "distance to built", "chance"
 _MEASURES = ("area", "clusters")
@@ -35,6 +35,8 @@ class Forecast:
     period: Period
     new_cells: int
     """In the mean run."""
+    foretold: int
+    """How many cells each predictor builds when it is scored."""
     probability: NDArray[np.float32]
     """On the map's grid: 1 where built already, 0 where barred and NaN where there is no data."""
     skill: list[Row]
@@ -54,6 +56,9 @@ def forecast(
     replicates: int = 100,
     trials: int = 10,
     seed: int = 0,
+    date: int | None = None,
+    earlier_label: Label | None = None,
+    later_label: Label | None = None,
 ) -> Forecast:
     """Parameters may have several values. `earlier` then chooses among them; without it, all their runs count."""
     found = find_model(model)
@@ -103,7 +108,7 @@ def forecast(
         )
         settings |= {
             "fit_sweep": trial.id,
-            "earlier_run": _observe(bench.archive, f"{name} (earlier)", earlier),
+            "earlier_run": _observe(bench.archive, earlier_label or Label(name), earlier),
         }
         bench.notify(f"The least Brier score is that of {predictor}.")
 
@@ -114,18 +119,20 @@ def forecast(
     new_cells = round(int(counts[period.open].sum()) / len(sweep))
     probability = np.where(city.mask, 1, counts / len(sweep)).astype(np.float32)
     probability[~period.known] = np.nan
+    # A model that sets its own amount must not set the yardsticks' too.
+    foretold = int(period.outcome.sum()) if later is not None and growth is None else new_cells
     if later is not None:
-        scored = ensemble_skill(counts[period.open], len(sweep), period.outcome, new_cells)
+        scored = ensemble_skill(counts[period.open], len(sweep), period.outcome, foretold)
         point_id = sweep._points[0].id if len(sweep._points) == 1 else None
         skill += [_row("test", predictor, scored, runs=len(sweep), point_id=point_id)]
-        skill += _yardsticks("test", period, new_cells)
-        settings["later_run"] = _observe(bench.archive, f"{name} (later)", later)
+        skill += _yardsticks("test", period, foretold)
+        settings["later_run"] = _observe(bench.archive, later_label or Label(name), later)
         if barred := np.count_nonzero(later.mask & ~city.mask & period.barred & period.known):
             bench.notify(f"{barred:,} cells were built on excluded land. They are left out of the skill.")
     settings |= {"predictor": predictor, "new_cells": new_cells}
-    observed = _observe(bench.archive, name, city)
+    observed = _observe(bench.archive, Label(name, date), city)
     study_id = bench.record("forecast", name, observed, sweep, settings, {"forecast_skill": skill})
-    return Forecast(study_id, predictor, len(sweep), period, new_cells, probability, skill)
+    return Forecast(study_id, predictor, len(sweep), period, new_cells, foretold, probability, skill)
 
 
 def count_built(
@@ -163,5 +170,5 @@ def _words(model: str, values: Mapping[str, Any]) -> str:
     return " ".join([model, *(f"{name}={str(value)[:40]}" for name, value in values.items())])
 
 
-def _observe(archive: Archive, name: str, city: Pattern) -> str:
-    return archive.add_observed(name, city, _MEASURES, _OPTIONS)
+def _observe(archive: Archive, label: Label, city: Pattern) -> str:
+    return archive.add_observed(label.city, city, _MEASURES, _OPTIONS, date=label.date)

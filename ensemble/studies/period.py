@@ -104,6 +104,8 @@ def model_parameters(
     if not grows_from_map(model):
         if growth is not None:
             raise InputError(f"The gradient of {model.name} sets how much it builds. Leave out --growth.")
+        if period.end is not None:
+            _true_growth(period)
         own_centres = given.keys() & {"places", "centres", "separation"}
         centre = {} if own_centres else {"places": {"cells": [nearest_cell(start.mask, start.centre)]}}
         return {**given, **centre, "excluded": Layer(period.barred, place)}
@@ -115,15 +117,19 @@ def model_parameters(
     }
 
 
+def _true_growth(period: Period) -> int:
+    if not period.outcome.any():
+        raise InputError("Nothing was built on open land between the two dates. Check their order.")
+    return int(period.outcome.sum())
+
+
 def _new_cells(period: Period, growth: str | None) -> int:
     if growth is None:
         if period.end is None:
             raise InputError(
                 "Say how much the city grows, as in --growth 20%, or give a later map with --later."
             )
-        if not period.outcome.any():
-            raise InputError("Nothing was built on open land between the two dates. Check their order.")
-        return int(period.outcome.sum())
+        return _true_growth(period)
     found = re.fullmatch(r"\+?(?:(\d{1,12})|(\d{1,9}(?:\.\d+)?) ?%)", growth.strip())
     if not found:
         raise InputError(f"Cannot read the growth {growth!r}. Write new cells, as 5000, or a share, as 20%.")

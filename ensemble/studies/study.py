@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +21,13 @@ if TYPE_CHECKING:
     from distributed import Client
 
 Row = dict[str, Any]
+
+
+class Label(NamedTuple):
+    """What a map is stored as."""
+
+    city: str
+    date: int | None = None
 
 
 @dataclass(frozen=True)

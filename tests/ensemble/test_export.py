@@ -88,3 +88,8 @@ def test_exported_clusters_are_the_measured_ones(kind):
     connectivity = None if kind == "discs" else kind
     ranks, found = cluster_ranks(city, connectivity), measure(city, ["clusters"], connectivity=connectivity)
     assert (ranks.max(), np.sum(ranks == 1)) == (found["clusters"], found["largest_cluster"])
+
+
+def test_discs_get_their_own_clusters_in_any_order():
+    centres = np.array([[8.5, 8.5], [1.2, 1.0], [5.5, 1.5], [8.5, 7.5], [1.2, 2.0], [1.2, 3.0]])
+    assert cluster_ranks(Pattern(centres, (10, 10), (5, 5))).tolist() == [2, 1, 3, 2, 1, 1]

@@ -204,7 +204,7 @@ def test_the_commands_from_run_to_sql(tmp_path):
     )
     rows = conurb_rows("summary", "--measure", "area", cwd=tmp_path)
     assert [(row["cells"], row["n"], row["mean"]) for row in rows] == [(200, 4, 200), (400, 4, 400)]
-    assert ",'=1+1,eden,2,8,8,0,0," in conurb("status", "--format", "csv", cwd=tmp_path).stdout
+    assert ",'=1+1,done,eden,2,8,8,0,0," in conurb("status", "--format", "csv", cwd=tmp_path).stdout
     query = "SELECT count(*) AS n, sum(area) AS n, 'NaN'::DOUBLE AS x FROM runs"
     assert conurb_rows("sql", query, cwd=tmp_path) == [{"n": 8, "n_1": 2400, "x": None}]
 

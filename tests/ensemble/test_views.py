@@ -4,6 +4,7 @@ import pytest
 from scipy import ndimage, optimize, special, stats
 
 from conurb.ensemble import Archive, Sweep
+from conurb.ensemble.archive.names import check_parameter_names
 from conurb.ensemble.archive.views import SCHEMA_QUERY
 from conurb.models import InputError, Layer, Model, Parameters, Pattern, grow
 from conurb.models.errors import ConurbError
@@ -160,6 +161,14 @@ def test_maps_and_observed_cities_are_kept_in_the_archive(tmp_path):
         {"city": "O'Hare", "area": 600}
     ]
     assert np.array_equal(archive.regrow(run_id).mask, ground)
+
+
+def test_no_model_may_take_a_real_citys_column():
+    class Mapped(Parameters):
+        map_unit: int = 1
+
+    with pytest.raises(InputError, match="kept for real cities"):
+        check_parameter_names(Model("mapped", Mapped, grow_scatter))
 
 
 def test_regrowing_notices_a_changed_model(archive):

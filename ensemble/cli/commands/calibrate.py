@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ...studies.calibration import Calibration
 
 _MODELS = ["rank", "model", "probability", "distance", "p_fit", "resembles", "runs", "nearest_run"]
-_POSTERIORS = ["parameter", "median", "low", "high", "prior", "adjusted"]
+_POSTERIORS = ["parameter", "median", "ci90_low", "ci90_high", "prior", "adjusted"]
 
 
 def command(
@@ -72,7 +72,7 @@ def command(
     from ...archive.archive import Archive
     from ...export.outputs import FIGURES, check_outputs
     from ...readers.maps.cities import read_series
-    from ...readers.maps.dates import cells_by
+    from ...readers.maps.dates import city_at
     from ...readers.maps.survey import Reading
     from ...studies.calibration import calibrate
     from ...studies.study import Bench
@@ -87,13 +87,14 @@ def command(
         found = calibrate(
             bench,
             name or Path(file).stem + f" {at}" * (at is not None),
-            city if at is None else city.prefix(cells_by(city, at)),
+            city if at is None else city_at(city, at, centre),
             models=[part.strip() for word in models or () for part in word.split(",") if part.strip()],
             priors=given,
             samples=samples,
             factor=coarsen,
             connectivity=4 if connectivity is None else connectivity,
             seed=seed,
+            date=at,
         )
     except KeyboardInterrupt:
         note("Interrupted. The finished runs are stored; the same command resumes.")

@@ -6,12 +6,10 @@ from typing import Annotated
 
 import typer
 
-from ....models.errors import InputError
+from ...loopback import is_loopback
 from ..options import DEFAULT_ARCHIVE, ArchiveOption
 from ..output import note
 from ..results import open_archive
-
-_LEAST_TOKEN = 16
 
 
 def command(
@@ -33,11 +31,11 @@ def command(
     ] = None,
 ) -> None:
     """Review an archive in the browser. It follows sweeps that are running."""
-    from ....dashboards.access import is_loopback
     from ....dashboards.server import start_server
     from ....models.registry import find_model
+    from ...service.home import read_token
 
-    token = _read_token(token_file) if token_file else None
+    token = read_token(token_file) if token_file else None
     made = secrets.token_urlsafe(24) if token is None and not is_loopback(host) else None
     own = [find_model(name) for name in models or ()]
     stopping = threading.Event()
@@ -56,15 +54,3 @@ def command(
             webbrowser.open(url)
         while not stopping.wait(1):
             pass
-
-
-def _read_token(path: Path) -> str:
-    try:
-        token = path.read_text(encoding="utf-8-sig").strip()
-    except (OSError, UnicodeError) as error:
-        raise InputError(
-            f"Cannot read a token from {path}: {getattr(error, 'strerror', 'it is not text')}."
-        ) from None
-    if len(token) < _LEAST_TOKEN or not token.isprintable():
-        raise InputError(f"{path} must hold one line of at least {_LEAST_TOKEN} characters.")
-    return token

@@ -81,7 +81,7 @@ def command(
     from ...export.outputs import FIGURES, GRIDS, check_outputs
     from ...readers.maps import split_layer_spec
     from ...readers.maps.survey import Reading
-    from ...studies.dates import read_dates
+    from ...studies.dates import label_of, read_dates
     from ...studies.forecasting import forecast
     from ...studies.study import Bench
     from ...sweep.words import parse_assignments
@@ -94,6 +94,7 @@ def command(
     bench = Bench(Archive(archive), workers=workers, scheduler=scheduler, notify=note)
     reading = Reading(built, nodata, years, band, layer, field, crs, cell_size)
     before, city, after = read_dates(file, reading, centre, at, earlier, later, note)
+    earlier_label, later_label = (label_of(text, file, name) for text in (earlier, later))
     name = name or Path(file).stem + f" {at}" * (at is not None)
     try:
         found = forecast(
@@ -108,6 +109,9 @@ def command(
             replicates=replicates,
             trials=trials,
             seed=seed,
+            date=at,
+            earlier_label=earlier_label,
+            later_label=later_label,
         )
     except KeyboardInterrupt:
         note("Interrupted. The finished runs are stored; the same command resumes.")

@@ -65,7 +65,7 @@ def command(
     reading = Reading(built, nodata, years, band, layer, field, crs, cell_size)
     cities: Iterable[DatedCity] = read_series(files, reading, centre, note)
     if at is not None:
-        cities = _stages(next(iter(cities)), at)
+        cities = _stages(next(iter(cities)), at, centre)
     elif archive is not None:
         cities = list(cities)  # a fault in a later file must not leave half a series stored
 
@@ -78,7 +78,9 @@ def command(
             from ...archive import Archive
 
             store = Archive(archive)
-            stored = store.find_run(store.add_observed(row["city"], city.pattern, names, options))
+            stored = store.find_run(
+                store.add_observed(row["city"], city.pattern, names, options, date=city.date)
+            )
             row["run_id"] = stored["run_id"]
             row |= {column: stored[column] for found in chosen for column in found.columns_for(())}
         rows.append(row | _setting(city, row["ground_area"], len(files) > 1))
@@ -88,13 +90,14 @@ def command(
         print_rows(rows, format)
 
 
-def _stages(city: "DatedCity", at: str) -> Iterator["DatedCity"]:
+def _stages(city: "DatedCity", at: str, centre: str | None) -> Iterator["DatedCity"]:
     from dataclasses import replace
 
-    from ...readers.maps.dates import cells_by, parse_dates
+    from ...readers.maps.dates import cells_by, city_at, parse_dates
 
     counts = {date: cells_by(city.pattern, date) for date in parse_dates(at, city.pattern)}
-    return (replace(city, date=date, pattern=city.pattern.prefix(count)) for date, count in counts.items())
+    last = city_at(city.pattern, max(counts), centre)
+    return (replace(city, date=date, pattern=last.prefix(count)) for date, count in counts.items())
 
 
 def _identity(city: "DatedCity", name: str | None, in_series: bool) -> dict[str, Any]:

@@ -19,10 +19,10 @@ def command(
         {
             "measure": measure.name,
             "default": measure.default,
-            "column": column.name + "_<class>" * measure.by_class,
-            "help": column.help,
+            "column": column and column.name + "_<class>" * measure.by_class,
+            "help": (column or measure).help,
         }
         for measure in MEASURES.values()
-        for column in measure.columns
+        for column in measure.columns or (None,)
     ]
     print_rows(describe_fields(Options) if options else columns, format)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from ....models.errors import ConurbError, InputError
+from ...loopback import is_loopback
 from .. import options as shared
 from ..output import note
 
@@ -43,7 +44,6 @@ def command(
     `conurb submit`, `status` and `cancel` talk to it. A restart resumes the unfinished sweeps.
     """
     from ...service import home
-    from ...service.client import is_loopback
 
     if scheduler and workers:
         raise InputError("Give either a scheduler or a number of local workers, not both.")

@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,8 +16,6 @@ from ..output import note
 
 if TYPE_CHECKING:
     from ....models.pattern import Pattern
-
-_SUFFIXES = (".png", ".svg", ".pdf", ".gif", ".parquet", ".csv", ".tif", ".tiff")
 
 
 @dataclass
@@ -98,9 +96,12 @@ def command(
         city = _grown(target, words, seed or 0, replicate or 0)
     elif kind == "map":
         from ...readers.maps import read_map
+        from ...readers.maps.dates import city_at
 
         stems = dict.fromkeys(Path(file).stem for file in (target, *words))
         city = _City(read_map([target, *words], notify=note, **reading), ", ".join(stems), observed=True)
+        if at is not None:
+            city.pattern = replace(city.pattern, centre=city_at(city.pattern, at, centre).centre)
     elif words:
         raise InputError(f"A stored run has its parameters already. Leave out {words[0]}.")
     else:
@@ -137,11 +138,11 @@ def _refuse_strays(kind: str, options_of: dict[str, dict[str, Any]]) -> None:
 
 
 def _check_outputs(outputs: list[Path], arguments: list[str]) -> None:
-    from ...export.outputs import check_outputs
+    from ...export.outputs import ANIMATIONS, FIGURES, GRIDS, TABLES, check_outputs
     from ...readers.maps import split_layer_spec
 
     inputs = [*arguments, *(split_layer_spec(word.partition("=")[2])[0] for word in arguments)]
-    check_outputs(outputs, _SUFFIXES, inputs)
+    check_outputs(outputs, FIGURES + ANIMATIONS + TABLES + GRIDS, inputs)
 
 
 def _grown(reference: str, words: list[str], seed: int, replicate: int) -> _City:
@@ -200,10 +201,11 @@ def _cells_of_stage(city: _City, stage: int | None, at: int | None) -> int | Non
 def _check_possible(pattern: "Pattern", outputs: list[Path], colour: str | None) -> None:
     """Before the first file, so that a refusal leaves none."""
     from ...export.attributes import require_attribute
+    from ...export.outputs import ANIMATIONS
 
     if colour is not None:
         require_attribute(pattern, colour)
-    if not pattern.has_history and any(path.suffix.lower() == ".gif" for path in outputs):
+    if not pattern.has_history and any(path.suffix.lower() in ANIMATIONS for path in outputs):
         raise InputError("This city has no history, so there is no growth to animate. Write a .png instead.")
 
 
@@ -218,13 +220,14 @@ def _write(
 ) -> None:
     from ...export import write_cells, write_geotiff
     from ...export.attributes import attribute_grid
+    from ...export.outputs import ANIMATIONS, GRIDS, TABLES
 
     suffix, connectivity = path.suffix.lower(), city.connectivity
     stage = city.pattern if cells is None else city.pattern.prefix(cells)
-    if suffix in (".parquet", ".csv"):
+    if suffix in TABLES:
         write_cells(path, stage, connectivity)
         return
-    if suffix in (".tif", ".tiff"):
+    if suffix in GRIDS:
         if not stage.on_lattice:
             note("Each disc marks the cell that holds its centre, and some share one. A table has them all.")
         grid, nodata = attribute_grid(stage, colour, connectivity)
@@ -235,7 +238,7 @@ def _write(
     style: dict[str, Any] = {"connectivity": connectivity, "bare": bare} | (
         {"side": pixels} if pixels else {}
     )
-    if suffix == ".gif":
+    if suffix in ANIMATIONS:
         city_files.save_growth(path, stage, colour, frames=frames, **style)
     else:
         city_files.save_figure(

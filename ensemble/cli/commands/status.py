@@ -6,11 +6,12 @@ import typer
 from ....models.errors import InputError
 from .. import service_options as remote
 from ..options import DEFAULT_ARCHIVE, FormatOption
-from ..output import Format, note, print_arrow
+from ..output import Format, note
 from ..results import open_archive
 
 _QUERY = """
     SELECT sweep_id, name, models, points, runs, done, failed, greatest(runs - done - failed, 0) AS remaining,
+        CASE WHEN remaining = 0 THEN 'done' ELSE 'incomplete' END AS state,
         strftime(submitted_at, '%Y-%m-%dT%H:%M:%SZ') AS submitted_at
     FROM sweeps s WHERE starts_with(sweep_id, ?) ORDER BY s.submitted_at"""
 
@@ -38,7 +39,8 @@ def command(
         raise InputError("--watch follows one sweep. Give its id or its name.")
     if not watch and (archive or not (service or _service_is_meant())):
         opened = open_archive(archive or DEFAULT_ARCHIVE)
-        print_arrow(opened.sql(_QUERY, ["" if sweep is None else opened._sweep_id(sweep)]), format)
+        stored = opened.sql(_QUERY, ["" if sweep is None else opened._sweep_id(sweep)])
+        remote.print_sweeps(stored.to_pylist(), format)
         return
     client = find_service(service, archive, token_file, DEFAULT_ARCHIVE)
     sweeps = client.sweeps() if sweep is None else [client.sweep(sweep)]

@@ -74,7 +74,9 @@ def read_series(
     """Each file's own city, earliest first, with its history so far. All share the last one's centre."""
     notify = notify or (lambda message: warnings.warn(message, stacklevel=2))
     parse_centre(centre)
-    files = _dated([local_file(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)])
+    files = _dated(
+        [local_file(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)], notify
+    )
     if len(files) > 1:
         if reading.years:
             raise InputError("A series takes its history from its files. Leave out --years.")
@@ -98,14 +100,20 @@ def read_series(
         before = survey
 
 
-def _dated(files: list[Path]) -> list[tuple[int, Path]]:
+def _dated(files: list[Path], notify: Notify) -> list[tuple[int, Path]]:
     """By the years in their names if those tell the files apart; otherwise as given."""
     if not files:
         raise InputError("Name at least one map.")
-    found = [set(re.findall(r"(?<!\d)(?:1[5-9]|2[01])\d\d(?!\d)", file.stem)) for file in files]
-    years = [own - set.intersection(*found) for own in found]  # a year in all names is the edition's
+    found = [set(enumerate(re.findall(r"(?<!\d)(?:1[5-9]|2[01])\d\d(?!\d)", file.stem))) for file in files]
+    edition = set.intersection(*found)  # the same year at the same place in every name
+    years = [{year for _, year in own - edition} for own in found]
     if all(len(own) == 1 for own in years) and len(set.union(*years)) == len(files):
         return sorted((int(own.pop()), file) for own, file in zip(years, files, strict=True))
+    if any(years):
+        notify(
+            "The names of the maps do not give each one year of its own, so they are taken in the order given, "
+            f"as dates 1 to {len(files)}. To date them, leave one year in each name."
+        )
     return list(enumerate(files, 1))
 
 

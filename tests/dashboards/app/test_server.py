@@ -3,6 +3,7 @@
 import http.client
 import signal
 import subprocess
+import tracemalloc
 from urllib.parse import urlsplit
 
 import pytest
@@ -14,7 +15,7 @@ from conurb.ensemble.cli.app import build_app
 from conurb.models.errors import InputError
 from tests.support import CONURB
 
-TOKEN = "a-token-long-enough"
+TOKEN = "a-token-that-is-long-enough"
 SCRIPT = "/static/js/bokeh.min.js"
 UPGRADE = {"Upgrade": "websocket", "Connection": "Upgrade"}
 
@@ -89,6 +90,18 @@ def test_with_a_token_everything_needs_it(archive):
         assert ask(port, "/api/hello", Authorization="Bearer wrong").status == 401
 
 
+def test_a_strangers_body_is_not_kept(archive):
+    body = bytes(12 * 2**20)
+    with start_server(archive, token=TOKEN) as server:
+        tracemalloc.start()
+        try:
+            assert ask(server.port, "/api/sweeps", "POST", body).status == 401
+            assert tracemalloc.get_traced_memory()[1] < len(body) / 4
+        finally:
+            tracemalloc.stop()
+        assert ask(server.port, "/", "POST", Content_Length="5000").status == 400
+
+
 def test_the_command_serves_until_interrupted(archive, tmp_path):
     (tmp_path / "token").write_text(TOKEN + "\n")
     words = ["dashboard", "--archive", archive.location, "--port", "0", "--token-file", tmp_path / "token"]
@@ -113,7 +126,8 @@ def test_the_command_serves_until_interrupted(archive, tmp_path):
         (["report", "-o", "report.parquet"], "End the name"),
         (["report", "-o", "absent/report.html"], "no folder"),
         (["report", "--sweep", "gird"], "Did you mean 'grid'"),
-        (["dashboard", "--token-file", "absent"], "Cannot read a token"),
+        (["dashboard", "--token-file", "absent"], "Cannot read the token"),
+        (["dashboard", "--token-file", __file__], "one word of 20 to 512"),
     ],
 )
 def test_bad_input_is_explained(archive, tmp_path, monkeypatch, words, message):

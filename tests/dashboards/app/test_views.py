@@ -157,7 +157,7 @@ def test_a_sweep_shows_its_own_replicates(tmp_path):
     parameters = {"gamma": [2, 3], "cells": 200, "size": 48}
     add(tmp_path, Sweep("sgm", parameters, replicates=5))
     archive = add(tmp_path, few := Sweep("sgm", parameters, replicates=2))
-    for measure in ("clusters", "pooled_zipf"):
+    for measure in ("clusters", "zipf_pooled"):
         assert "of 2 runs a point" in html(show(Data(archive), "parameters", sweep=few.id, y=measure))
         assert "of 5 runs a point" in html(show(Data(archive), "parameters", y=measure))
 

@@ -8,10 +8,12 @@ import pytest
 from PIL import Image
 from typer.testing import CliRunner
 
+from conurb.dashboards.data import Data
 from conurb.ensemble import Archive, Sweep, run
 from conurb.ensemble.cli.app import build_app
-from conurb.models import InputError, grow
+from conurb.models import InputError, Pattern, grow
 from conurb.stats import measure
+from conurb.stats.catalogue import MEASURES
 from tests.support import conurb
 
 from .files import TOWN, geojson, read, square, tiff
@@ -85,6 +87,50 @@ def test_observed_cities_sit_beside_simulated_ones_and_both_are_shown(client):
     assert read("back.tif", built=">0").arrival.tolist() == [1990, 1990, 2000, 1990, 2010]
 
 
+def test_a_past_date_is_measured_without_later_cells():
+    (cut,), (alone,) = rows("measure years.tif --built >0 --at 1990"), rows("measure years.tif --built 1990")
+    assert cut["centre_row"] == pytest.approx(1 / 3)
+    assert all(cut[name] == alone[name] for name in ("centre_row", "centre_column", "radius_max"))
+
+
+@pytest.mark.parametrize(
+    ("names", "dates", "noted"),
+    [
+        ("U2012_CLC2006_V2020_20u1 U2018_CLC2012_V2020_20u1", [1, 2], True),
+        ("built_2020_v2020 built_1990_v2020", [1990, 2020], False),
+        ("then now", [1, 2], False),
+    ],
+)
+def test_a_series_is_dated_only_by_names_that_leave_no_doubt(names, dates, noted):
+    files = " ".join(tiff(f"{name}.tif", TOWN) for name in names.split())
+    done = call(f"measure {files} --format json")
+    assert [row["date"] for row in json.loads(done.stdout)] == dates
+    assert ("in the order given" in done.stderr) == noted
+
+
+def test_stored_cities_of_one_name_say_how_they_differ():
+    for centre in ("0,1", "1,2"):
+        call(f"measure years.tif --built >0 --at 2000 --centre {centre} --archive store")
+    store = Archive("store")
+    store.add_observed("years 2000", Pattern.from_mask(TOWN, centre=(1, 2)), date=2000)
+    columns = "map_date, map_unit, map_cell_height, map_cell_width, map_centre_row, map_centre_column"
+    found = store.sql(f"SELECT {columns} FROM runs ORDER BY ALL").to_pylist()
+    assert [tuple(row.values()) for row in found] == [
+        (2000, "cell", 1, 1, 1, 2),
+        (2000, "m", 30, 30, 0, 1),
+        (2000, "m", 30, 30, 1, 2),
+    ]
+    assert sorted(point.describe(()) for point in Data(store).points()) == [
+        "years 2000 (30 m cells; centre 0, 1)",
+        "years 2000 (30 m cells; centre 1, 2)",
+        "years 2000 (in cells; centre 1, 2)",
+    ]
+
+
+def test_every_measure_is_listed():
+    assert {row["measure"] for row in rows("measures")} == set(MEASURES)
+
+
 def test_show_a_model_in_every_format():
     files = " ".join(f"-o a.{suffix}" for suffix in ("png", "svg", "pdf", "gif", "parquet", "csv", "TIF"))
     call(f"show sgm size=40 cells=200 --seed 3 --replicate 2 --stage 150 --frames 5 --pixels 200 {files}")
@@ -111,6 +157,9 @@ def test_show_turns_footprints_into_a_grid(tmp_path):
     [
         ("measure town.tif --at 1990", "values are years"),
         ("measure years.tif --built >0 --at 1980,2000 --archive store", "starts at 1990"),
+        ("measure years.tif --built >0 --at 2000,2050 --archive store", "ends at 2010"),
+        ("measure years.tif --built 1..2000 --at 2010", "ends at 2000"),
+        ("show years.tif --built >0 --at 2011", "ends at 2010"),
         ("measure years.tif --built >0 --at soon", "Cannot read the dates"),
         ("measure town.tif years.tif town.tif --archive store", "Say which values"),
         ("measure town.tif --connectivity 6", "connectivity"),

@@ -97,7 +97,7 @@ def test_a_service_from_first_start_through_a_kill(tmp_path, monkeypatch):
     with serving("--certificate", "https.pem") as process:
         assert rows("status long --watch")[0]["done"] == 3000
         assert [row["state"] for row in rows("status") if row["name"] == "lake"] == ["cancelled"]
-        assert "state" not in rows("status --archive conurb-archive")[0]
+        assert list(rows("status --archive conurb-archive")[0]) == list(rows("status")[0])
 
         elsewhere = f"status --service {home.running_services()[0].url.replace('127.0.0.1', 'localhost')}"
         with pytest.raises(InputError, match="needs its token"):

@@ -46,17 +46,23 @@ def test_simulated_cities_get_their_model_and_parameter_back(bench, town, found)
     assert len(right) >= 2
     for each in right:
         gamma = each.posteriors[0]
-        assert gamma["low"] < gamma["median"] < gamma["high"] < gamma["low"] + 2
+        assert gamma["ci90_low"] < gamma["median"] < gamma["ci90_high"] < gamma["ci90_low"] + 2
         assert gamma["median"] == pytest.approx(4, abs=0.6)
         assert sum(row["probability"] for row in each.models) == pytest.approx(1)
         assert "resembles the cities of sgm" in each.verdict
 
 
 def test_an_interval_that_reaches_the_end_of_its_prior_is_remarked_on(found):
-    row = {"model": "mrf", "parameter": "epsilon", "prior": "1e-9..0.1:log", "adjusted": True, "high": 0.01}
+    row = {
+        "model": "mrf",
+        "parameter": "epsilon",
+        "prior": "1e-9..0.1:log",
+        "adjusted": True,
+        "ci90_high": 0.01,
+    }
     remark = "The interval of mrf.epsilon is cut off by its prior, 1e-9..0.1:log."
-    assert remark in replace(found, posteriors=[row | {"low": 1e-9}]).remarks()
-    assert remark not in replace(found, posteriors=[row | {"low": 2e-9}]).remarks()
+    assert remark in replace(found, posteriors=[row | {"ci90_low": 1e-9}]).remarks()
+    assert remark not in replace(found, posteriors=[row | {"ci90_low": 2e-9}]).remarks()
 
 
 def test_the_simulations_match_the_map(found, town):
@@ -83,6 +89,11 @@ def test_the_results_are_in_sql(bench, found):
     assert rows("SELECT model, area FROM studies JOIN runs ON observed_run = run_id WHERE study_id = ?") == [
         {"model": "observed", "area": AREA}
     ]
+    (stored,) = rows(
+        "SELECT r.city, map_unit FROM studies JOIN runs r ON observed_run = run_id WHERE study_id = ?"
+    )
+    assert stored == {"city": f"{found.city} (calibration)", "map_unit": "cell"}
+    assert not rows("FROM calibration_checks WHERE study_id = ? AND nearest_min > nearest_max")
     assert len(read_only_sql(bench.archive, "FROM calibration_checks").table) >= len(found.checks)
 
 

@@ -9,6 +9,8 @@ from typer.testing import CliRunner
 from conurb.ensemble import Archive, Sweep, read_map, run
 from conurb.ensemble.cli.app import build_app
 from conurb.ensemble.export import write_geotiff
+from conurb.ensemble.readers.maps.survey import Reading
+from conurb.ensemble.studies.dates import label_of, read_dates
 from conurb.ensemble.studies.forecasting import BASELINE, CHANCE, count_built, forecast
 from conurb.ensemble.studies.study import Bench
 from conurb.models import Pattern, grow
@@ -94,6 +96,16 @@ def test_the_baseline_is_perfect_where_a_city_grows_by_distance_on_the_ground(be
     assert (baseline["predictor"], baseline["figure_of_merit"], baseline["auc"]) == (BASELINE, 1, 1)
 
 
+def test_the_yardsticks_do_not_depend_on_the_model(bench, dates):
+    plain, laid_over = (
+        forecast(bench, "town", dates[1], model, given, later=dates[2], replicates=2)
+        for model, given in (("sgm", {}), ("percolation", {"gradient": 0.2}))
+    )
+    assert laid_over.new_cells != 300 == laid_over.foretold
+    assert laid_over.skill[1:] == plain.skill[1:]
+    assert laid_over.skill[0]["hits"] + laid_over.skill[0]["false_alarms"] == pytest.approx(300, abs=1)
+
+
 @pytest.fixture
 def files(tmp_path, history, monkeypatch):
     years = np.where(UNMAPPED, -1, 0).astype(np.int16)
@@ -105,10 +117,24 @@ def files(tmp_path, history, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def test_a_centre_owes_nothing_to_later_years(files):
+    found = read_dates("years.tif", Reading("1..2010"), None, 2000, "1990", "2010", print)
+    alone = [read_map("years.tif", built=f"1..{year}").centre for year in (1990, 2000, 2010)]
+    assert [city.centre for city in found] == alone and len(set(alone)) == 3
+    assert read_dates("years.tif", Reading("1..2010"), "9,30", 2000, None, None, print)[1].centre == (9, 30)
+
+
+def test_other_maps_are_named_by_their_files():
+    assert label_of("maps/next.tif", "now.tif", None) == ("next", None)
+    assert label_of("2010/city.tif", "2000/city.tif", "Ely") == ("Ely 2010/city.tif", None)
+
+
 def test_the_command_writes_on_the_grid_of_its_input(files, dates):
     words = "years.tif excluded=lake.tif --built 1..2010 --at 2000 --later 2010 --replicates 4 --workers 1"
     rows = conurb_rows("forecast", *words.split(), "-o", "p.tif", "-o", "p.svg")
     assert [row["predictor"] for row in rows] == ["sgm", BASELINE, CHANCE]
+    stored = Archive("conurb-archive").sql("SELECT city, map_date FROM runs WHERE city NOTNULL ORDER BY ALL")
+    assert stored.to_pydict() == {"city": ["years 2000", "years 2010"], "map_date": [2000, 2010]}
     with rasterio.open("p.tif") as ours, rasterio.open("years.tif") as theirs, open("p.svg") as figure:
         assert (ours.shape, ours.transform, ours.crs) == (theirs.shape, theirs.transform, theirs.crs)
         chances = ours.read(1, masked=True)
@@ -128,6 +154,8 @@ def test_the_command_writes_on_the_grid_of_its_input(files, dates):
         ("", "Say how much"),
         ("--growth lots", "Cannot read the growth"),
         ("--growth 900%", "cells that are open"),
+        ("--at 2000 --later 2030", "ends at 2010"),
+        ("percolation --later years.tif", "Nothing was built"),
         ("--later 2010", "Set the start with --at"),
         ("--at 2000 --earlier 2005 --growth 5", "Set the start with --at"),
         ("--at 2000 --later small.tif", "not on the grid"),
