@@ -70,7 +70,9 @@ def fill(page: Page) -> None:
         )
         shown += (runs := data.rows(sql))
         cities = {city.id: city.describe(()) for city in data.points() if city.model == OBSERVED}
-        tiles = [_tile(data, run, cities.get(run["point_id"], run["city"]), labels[measure]) for run in runs]
+        tiles = [
+            _tile(data, run, cities.get(run["point_id"]) or run["city"], labels[measure]) for run in runs
+        ]
         page.add("Observed cities", tag("div", tiles, class_="gallery"), sql_details(sql))
     waiting = [run["run_id"] for run in shown if run["run_id"] not in data.thumbnails and not _is_slow(run)]
     if waiting:
