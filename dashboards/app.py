@@ -38,6 +38,7 @@ class Cards(JSComponent):
     """The page's address, and whether it is a new step in the browser's history."""
     busy = param.Boolean(default=True)
     problem = param.String()
+    nudges = param.Integer()
 
     _esm = (_HERE / "cards.js").read_text(encoding="utf-8")
     _stylesheets = [_STYLE]  # noqa: RUF012
@@ -61,6 +62,7 @@ class Visit:
         self._drawing = 0
         self._seen: Hashable = None
         self._quiet_until = 0.0
+        self._loaded = asyncio.Event()
 
         self._bar = pn.pane.HTML(stylesheets=[_STYLE], sizing_mode="stretch_width", margin=0)
         self._fields = Controls(self._change)
@@ -83,13 +85,20 @@ class Visit:
         pn.state.onload(self._start_following)
 
     def _start_following(self) -> None:
+        self._loaded.set()
         pn.state.add_periodic_callback(self._follow, POLL_SECONDS * 1000)  # type: ignore[arg-type]
+
+    async def _flush(self) -> None:
+        """Panel 1.9 can leave an update queued behind one that is just finishing, until there is another."""
+        await asyncio.sleep(0.02)
+        self._cards.nudges += 1
 
     async def _off_loop(self, function: Callable[..., Result], *arguments: Any) -> Result:
         return await asyncio.get_running_loop().run_in_executor(self._workers, function, *arguments)
 
     async def _go(self, asked: State, *, visitor: bool = True, step: bool = True) -> None:
         """Show the page for a state. A later call overtakes an earlier one."""
+        await self._loaded.wait()  # Panel drops the changes that are made before then
         self._turn += 1
         turn, self._asked = self._turn, asked
         self._drawing += 1
@@ -106,6 +115,7 @@ class Visit:
                 self._seen, self._quiet_until = seen, time.monotonic() + 3 * (time.monotonic() - start)
                 self._show(page, step and visitor)
                 asked, step = self._asked, False
+                await self._flush()
                 if page.more is None:
                     break
                 await self._off_loop(page.more)
@@ -179,6 +189,7 @@ class Visit:
         elif content := await self._attempt(self._page.file, message["save"], message["format"]):
             name = f"{message['save']}.{message['format']}"
             self._cards._send_msg({"name": name, "content": base64.b64encode(content).decode()})
+        await self._flush()
 
     def _state_of_tab(self, view: str) -> State:
         """As the visitor left it, but at the point they are now looking at."""
