@@ -143,6 +143,8 @@ class Driver:
             else:
                 share.held = ticket
                 del ready[job]
+                if ticket.alone:
+                    return  # the other jobs must let the cluster drain too
 
     def _batch_seconds(self, job: Job) -> float:
         longest = max(_USUAL_BATCH, _BATCH_SECONDS_A_THREAD * self.threads)
@@ -154,9 +156,11 @@ class Driver:
         return 0 < self._roster.memory_share < ticket.memory
 
     def _fits(self, ticket: Ticket) -> bool:
-        """Workers that share a machine share its memory, which Dask's resources do not know."""
+        if self._flying and (ticket.alone or next(iter(self._flying.values()))[1].alone):
+            return False
         if not self._is_heavy(ticket):
             return True
+        # Workers that share a machine share its memory, which Dask's resources do not know.
         taken = sum(other.memory for _, other, _ in self._flying.values() if self._is_heavy(other))
         return not taken or taken + ticket.memory <= self._roster.total_memory
 

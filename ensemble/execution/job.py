@@ -29,7 +29,12 @@ class Ticket:
     seconds: float
     memory: int
     strikes: int = 0
-    """How often workers have died with these runs on them, not counting times that led to a split."""
+    """How often workers have died under it. Only a single run gets more than one."""
+
+    @property
+    def alone(self) -> bool:
+        """On its last try a run has the cluster to itself, so that no other run can get it blamed."""
+        return self.strikes >= _LAST_STRIKE
 
 
 class Job:
@@ -116,13 +121,13 @@ class Job:
         guilty one exactly. If workers die even so, the batch is halved until one run is left."""
         batch = ticket.batch
         runs = [Slice(part.point, part.order, [r]) for part in batch.slices for r in part.replicates]
-        if len(runs) == 1 and ticket.strikes >= _LAST_STRIKE:
+        if ticket.alone:
             self.fail_batch(ticket, Failure("crash", "The run killed its worker each time it was tried."))
             return
         halves = [runs[: len(runs) // 2], runs[len(runs) // 2 :]] if batch.isolated and runs[1:] else [runs]
         for half in halves:
             again = Batch(batch.seed, half, batch.patience, True, batch.time_limit)
-            strikes = ticket.strikes + 1 if len(halves) == 1 else 1
+            strikes = ticket.strikes + 1 if len(runs) == 1 else 1
             self._suspects.append(self._ticket(again, ticket.seconds / len(halves), strikes))
 
     def fail_batch(self, ticket: Ticket, failure: Failure) -> None:
