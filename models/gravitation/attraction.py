@@ -4,13 +4,13 @@ A ring is the 8r cells at chessboard distance r. None of them pulls harder than 
 a cell be drawn in proportion to its pull by choosing a ring and a place on it, and rejecting some.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..jit import inlined, kernel
+from ..memo import remembered
 from ..rng import State, below, uniform
 
 FAINT = 1e-8
@@ -31,7 +31,7 @@ class Attraction(NamedTuple):
     """For each r, the sum of 8 s * s ** -gamma over the rings s > r: a bound on all pull from beyond r."""
 
 
-@lru_cache(maxsize=1)
+@remembered
 def attraction(shape: tuple[int, int], gamma: float) -> Attraction:
     rows, columns = np.ogrid[: shape[0], : shape[1]]
     quadrant = np.maximum(rows**2 + columns**2, 1.0) ** (-gamma / 2)

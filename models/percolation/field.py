@@ -5,13 +5,13 @@ It is in double precision: in single, rounding that differs between CPUs would f
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
 from ..jit import kernel
+from ..memo import remembered
 from ..rng import State, new_state
 from .normal import fill_normal
 
@@ -27,7 +27,7 @@ def correlated_field(shape: tuple[int, int], alpha: float, generator: np.random.
     return fft.irfft(modes, columns, axis=1, norm="forward", workers=1)
 
 
-@lru_cache(maxsize=2)
+@remembered
 def _amplitudes(shape: tuple[int, int], alpha: float) -> NDArray:
     """The standard deviation of either part of each mode, for wave numbers that are not negative."""
     rows, columns = shape

@@ -1,7 +1,6 @@
 """Build the cells where Φ(η) ≤ p(r), and find when each appears."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +8,7 @@ from scipy import special
 
 from ..jit import kernel
 from ..layer import Layer
+from ..memo import remembered
 from ..pattern import Pattern
 from . import WHITE_NOISE_ALPHA, Cell, PercolationParameters
 from .field import correlated_field, root_mean_square
@@ -47,7 +47,7 @@ def occupy(field: NDArray, parameters: PercolationParameters) -> Pattern:
     )
 
 
-@lru_cache(maxsize=2)
+@remembered
 def _ceilings(
     shape: tuple[int, int],
     centres: tuple[Cell, ...],

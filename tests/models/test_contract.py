@@ -12,6 +12,7 @@ import pytest
 from conurb.ensemble.archive.names import check_parameter_names
 from conurb.ensemble.archive.schema import setting_fields, unify
 from conurb.models import InputError, Pattern, grow
+from conurb.models.memo import BUDGET_BYTES, remembered
 from conurb.models.registry import builtin_models, find_model
 from conurb.stats import measure
 
@@ -82,3 +83,11 @@ def test_a_prefix_follows_the_arrival_times():
 def test_a_cell_outside_the_grid_is_refused(cells):
     with pytest.raises(InputError):
         Pattern(np.array(cells), (3, 3), (1, 1))
+
+
+def test_points_served_in_turn_keep_what_they_share_within_a_budget():
+    made = []
+    make = remembered(lambda size: made.append(size) or np.empty(size, dtype=np.uint8))
+    for size in [1, 2, 3, 4, 5] * 3 + [BUDGET_BYTES + 1] * 2 + [1]:
+        assert len(make(size)) == size
+    assert made == [1, 2, 3, 4, 5, BUDGET_BYTES + 1, 1]
