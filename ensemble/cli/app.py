@@ -1,5 +1,7 @@
 """Find the commands, run one, and turn its errors into messages and exit statuses."""
 
+import atexit
+import gc
 import importlib
 import os
 import pkgutil
@@ -48,6 +50,9 @@ def _root(
 
 
 def main() -> None:
+    # Collecting garbage while the libraries load, and again at exit, would add half a second to each command.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="conurb")
     except KeyboardInterrupt:

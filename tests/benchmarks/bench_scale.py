@@ -14,10 +14,11 @@ from conurb.ensemble.execution.cluster import connect
 from conurb.ensemble.execution.driver import Driver
 from conurb.ensemble.execution.job import Job
 from conurb.models import Model, Parameters, Pattern
+from tests.benchmarks.synthetic import synthetic_archive, synthetic_sweep
 from tests.benchmarks.timing import Result, wall_seconds
 
 RUNS = 1_000_000
-GROUPED_MEAN = "SELECT model, reach, avg(area), count(*) FROM {} GROUP BY ALL"
+GROUPED_MEAN = "SELECT model, {}, avg({}), count(*) FROM {} GROUP BY ALL"
 
 
 class Row(Parameters):
@@ -40,7 +41,10 @@ def benchmarks(peers):
         yield Result("Driver's peak memory, whole sweep", "its first 100,000 runs", late, early, "MB")
         files = sum(path.is_file() for path in Path(archive.location).rglob("*"))
         yield Result("Archive of a million runs", ours=files, unit="files")
-        yield from queries(sweep, archive, f"{folder}/plain.parquet")
+        yield from queries("small", sweep, archive, "area", f"{folder}/small.parquet")
+        # Rows as real sweeps leave them: all the default measures, with profiles and a snapshot.
+        archive = synthetic_archive(f"{folder}/full", RUNS)
+        yield from queries("full", synthetic_sweep(RUNS), archive, "d_box", f"{folder}/full.parquet")
 
 
 def run_and_watch_memory(sweep, archive):
@@ -57,15 +61,20 @@ def run_and_watch_memory(sweep, archive):
     return early, late
 
 
-def queries(sweep, archive, plain):
+def queries(kind, sweep, archive, measure, plain):
+    parameter = archive.columns.parameters[0]
     location = archive.location
-    yield Result("Status of a million runs", ours=wall_seconds(lambda: Archive(location).sql("FROM sweeps")))
-    yield Result("Finding what is left to run", ours=wall_seconds(lambda: Job(sweep, Archive(location))))
+    yield Result(
+        f"Status of a million {kind} runs", ours=wall_seconds(lambda: Archive(location).sql("FROM sweeps"))
+    )
+    yield Result(
+        "Finding what is left of them to run", ours=wall_seconds(lambda: Job(sweep, Archive(location)))
+    )
     archive.sql(f"COPY runs TO {literal(plain)}")
     connection = duckdb.connect()
     sides = (
-        lambda: archive.sql(GROUPED_MEAN.format("runs")),
-        lambda: connection.sql(GROUPED_MEAN.format(literal(plain))).to_arrow_table(),
+        lambda: archive.sql(GROUPED_MEAN.format(parameter, measure, "runs")),
+        lambda: connection.sql(GROUPED_MEAN.format(parameter, measure, literal(plain))).to_arrow_table(),
     )
     ours, theirs = np.median([[wall_seconds(side) for side in sides] for _ in range(15)], axis=0)
-    yield Result("Grouped mean of a million runs", "DuckDB on one plain file", ours, theirs, target=0.5)
+    yield Result("Their grouped mean", "DuckDB on one plain file", ours, theirs, target=0.5)

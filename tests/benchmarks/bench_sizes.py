@@ -45,7 +45,8 @@ def megabytes_and_seconds(model, parameters):
     grow(model, **SMALL[model])
     idle = resident_megabytes("VmRSS")
     start, times = time.monotonic(), []
-    while len(times) < 15 and time.monotonic() < start + 2:
+    # A point's first run may cost more, so the median is of at least three, unless they are very long.
+    while len(times) < 15 and time.monotonic() < start + (10 if len(times) < 3 else 2):
         times.append(cpu_seconds(lambda: grow(model, seed=len(times), **parameters)))
     return resident_megabytes("VmHWM") - idle, statistics.median(times)
 

@@ -5,6 +5,7 @@ import tempfile
 
 import numpy as np
 import pyarrow as pa
+from distributed import Client, LocalCluster
 
 from conurb.ensemble import Archive, Sweep, run
 from conurb.ensemble.archive.records import runs_table
@@ -13,7 +14,7 @@ from conurb.ensemble.execution.cluster import connect
 from tests.benchmarks.timing import Result, wall_seconds
 
 # About 20 ms a run, with the default measures.
-PARAMETERS = {"cells": 35_000}
+PARAMETERS = {"cells": 31_000}
 POINT = Sweep("dla", PARAMETERS)._points[0]
 RUNS = 1000
 
@@ -22,30 +23,36 @@ def one_run(replicate):
     return batch.run_one(POINT, 0, replicate)
 
 
+def sweep_seconds(client, runs):
+    with tempfile.TemporaryDirectory() as folder:
+        sweep = Sweep("dla", PARAMETERS, replicates=runs)
+        return wall_seconds(lambda: run(sweep, Archive(folder), client, progress=False))
+
+
 def benchmarks(peers):
-    with tempfile.TemporaryDirectory() as folder, connect(workers=2) as client:
+    with connect(workers=2) as client, multiprocessing.get_context("spawn").Pool(2) as pool:
+        pool.map(one_run, range(20), chunksize=1)
+        sweep_seconds(client, 20)
+        times = [
+            (sweep_seconds(client, RUNS), wall_seconds(lambda: pool.map(one_run, range(RUNS), chunksize=10)))
+            for _ in range(3)
+        ]
+    ours, theirs = np.median(times, axis=0)
+    work = f"{RUNS:,} runs of {2000 * theirs / RUNS:.0f} ms, stored"
+    yield Result(work, "a bare pool of two processes", ours, theirs, target=0.9)
 
-        def sweep(name, runs):
-            job = Sweep("dla", PARAMETERS, replicates=runs)
-            return wall_seconds(lambda: run(job, Archive(f"{folder}/{name}"), client, progress=False))
-
-        with multiprocessing.get_context("spawn").Pool(2) as pool:
-            pool.map(one_run, range(20), chunksize=1)
-            sweep("warm", 20)
-            times = [
-                (sweep(round, RUNS), wall_seconds(lambda: pool.map(one_run, range(RUNS), chunksize=10)))
-                for round in range(3)
-            ]
-        ours, theirs = np.median(times, axis=0)
-        work = f"{RUNS:,} runs of {2000 * theirs / RUNS:.0f} ms, stored"
-        yield Result(work, "a bare pool of two processes", ours, theirs, target=0.9)
-
-        rows = runs_table([(POINT, one_run(replicate)) for replicate in range(500)], 0)
-        client.run(simulate, rows.combine_chunks())
+    # Enough threads that the scheduler's work sets the pace, and not the delay of each message.
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with LocalCluster(n_workers=1, threads_per_worker=32, **loopback) as cluster, Client(cluster) as client:
+        client.run(simulate, runs_table([(POINT, one_run(replicate)) for replicate in range(500)], 0))
         usual = plan.MAX_BATCH_RUNS
-        for size, runs in [(500, 300_000), (50, 100_000), (1, 3000)]:
+        for size, runs in [(500, 400_000), (50, 150_000), (1, 4000)]:
             plan.MAX_BATCH_RUNS = size
-            rate = runs / sweep(f"simulated {size}", runs)
+            rate = runs / sweep_seconds(client, runs)
             yield Result(
                 f"Scheduler and writer, simulated workers, batches of {size}", ours=rate, unit="runs/s"
             )
