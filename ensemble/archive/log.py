@@ -96,9 +96,12 @@ class Log:
 
     def schema(self, parts: Sequence[Part]) -> pa.Schema:
         """The columns of all `parts` together."""
-        known = self._schemas
-        self._schemas = found = {part: known.get(part) or self._read_schema(part) for part in parts}
-        return unify(found.values())
+        return unify(self._schemas_of(parts))
+
+    def is_uniform(self, parts: Sequence[Part]) -> bool:
+        """Whether all `parts` have the same columns, which makes them quicker to query."""
+        first, *others = self._schemas_of(parts)
+        return all(map(first.equals, others))
 
     def batches(
         self, part: Part, columns: Sequence[str] | None = None, rows: int = 2048
@@ -177,6 +180,11 @@ class Log:
         while names != again:
             names, again = again, self.store.list(self.folder)
         return [Part(self.folder, int(m[1]), int(m[2])) for m in map(_NAME.fullmatch, again) if m]
+
+    def _schemas_of(self, parts: Sequence[Part]) -> list[pa.Schema]:
+        known = self._schemas
+        self._schemas = found = {part: known.get(part) or self._read_schema(part) for part in parts}
+        return list(found.values())
 
     def _read_schema(self, part: Part) -> pa.Schema:
         with open_parquet(self.store, part.name) as file:

@@ -40,6 +40,7 @@ class Session:
         }
         self.connection = duckdb.connect(config={**defaults, **(config or {})})
         self.connection.execute("SET enable_progress_bar = false; SET python_enable_replacements = false")
+        self.connection.execute("SET parquet_metadata_cache = true")  # the files never change
         add_functions(self.connection)
         self._revision: object = None
         self._has_own_objects = False
@@ -118,9 +119,8 @@ class Session:
             return f"SELECT {', '.join(map(_null, schema))} WHERE false"
         absent = "".join(f", {_null(field)}" for field in schema if field.name not in present.names)
         files = ", ".join(literal(glob.escape(path)) for path in paths)
-        return (
-            f"SELECT *{absent} FROM read_parquet([{files}], union_by_name = true, hive_partitioning = false)"
-        )
+        options = f"union_by_name = {not log.is_uniform(parts)}, hive_partitioning = false"
+        return f"SELECT *{absent} FROM read_parquet([{files}], {options})"
 
     def _explained(self, error: Exception) -> Exception:
         message = str(error)

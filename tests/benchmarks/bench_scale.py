@@ -36,9 +36,10 @@ def benchmarks(peers):
     with tempfile.TemporaryDirectory() as folder:
         archive = Archive(f"{folder}/archive")
         start = time.perf_counter()
-        early, late = run_and_watch_memory(sweep, archive)
+        peaks = run_and_watch_memory(sweep, archive)
         yield Result("A million small runs, two workers", ours=time.perf_counter() - start)
-        yield Result("Driver's peak memory, whole sweep", "its first 100,000 runs", late, early, "MB")
+        for runs, peak in peaks.items():
+            yield Result(f"Driver's peak memory up to {runs:,} runs", ours=peak, unit="MB")
         files = sum(path.is_file() for path in Path(archive.location).rglob("*"))
         yield Result("Archive of a million runs", ours=files, unit="files")
         yield from queries("small", sweep, archive, "area", f"{folder}/small.parquet")
@@ -48,17 +49,17 @@ def benchmarks(peers):
 
 
 def run_and_watch_memory(sweep, archive):
-    """The peak resident memory of the driver, scheduler and writer: up to 100,000 runs, and overall."""
-    early = late = 0
+    """The peak resident memory of the driver, scheduler and writer up to each of several numbers of runs."""
+    peaks = dict.fromkeys([RUNS // 10, RUNS // 4, RUNS // 2, RUNS], 0)
     with connect(workers=2) as client:
         driver, job = Driver(client, print), Job(sweep, archive)
         driver.add(job)
         job.record()
         while not driver.step():
-            late = max(late, psutil.Process().memory_info().rss / 1e6)
-            early = late if job.computed <= RUNS // 10 else early
+            used = psutil.Process().memory_info().rss / 1e6
+            peaks |= {runs: max(peak, used) for runs, peak in peaks.items() if job.computed <= runs}
     assert job.computed == RUNS
-    return early, late
+    return peaks
 
 
 def queries(kind, sweep, archive, measure, plain):
