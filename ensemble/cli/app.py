@@ -13,12 +13,14 @@ import typer
 
 from ...models.errors import ConurbError, InputError
 from . import commands
+from .help import Command, Group
 from .output import note
 
 
 def build_app(wanted: str | None = None) -> typer.Typer:
     """The command line. Naming the `wanted` command saves importing the others."""
     app = typer.Typer(
+        cls=Group,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -28,7 +30,7 @@ def build_app(wanted: str | None = None) -> typer.Typer:
     app.callback()(_root)
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     for name in [wanted] if wanted in names else names:
-        app.command(name)(importlib.import_module(f"{commands.__name__}.{name}").command)
+        app.command(name, cls=Command)(importlib.import_module(f"{commands.__name__}.{name}").command)
     return app
 
 

@@ -9,7 +9,9 @@ import typer
 from ...models.errors import InputError
 from ..sweep.words import measuring_arguments, parse_assignments
 
-TargetArgument = Annotated[str, typer.Argument(metavar="MODEL|FILE", help="A model, or a TOML sweep file.")]
+TargetArgument = Annotated[
+    str, typer.Argument(metavar="MODEL|FILE", help="A model from `conurb models`, or a TOML sweep file.")
+]
 ValuesArgument = Annotated[
     list[str] | None,
     typer.Argument(

@@ -39,7 +39,7 @@ def command(
         ),
     ] = None,
     at: Annotated[
-        int | None, typer.Option("--at", metavar="YEAR", help="A map of years in this one.")
+        int | None, typer.Option("--at", metavar="YEAR", help="Take a map of years as it stood in this year.")
     ] = None,
     outputs: Annotated[
         list[Path] | None,

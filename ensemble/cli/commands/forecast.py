@@ -34,7 +34,7 @@ def command(
         ),
     ] = None,
     at: Annotated[
-        int | None, typer.Option("--at", metavar="YEAR", help="Start a map of years from this one.")
+        int | None, typer.Option("--at", metavar="YEAR", help="Start from this year, in a map of years.")
     ] = None,
     later: Annotated[
         str | None, typer.Option("--later", metavar="YEAR|MAP", help="Score the forecast against this.")

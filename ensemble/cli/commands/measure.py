@@ -30,7 +30,7 @@ def command(
     at: Annotated[
         str | None,
         typer.Option(
-            "--at", metavar="YEARS", help="Measure a map of years as it stood in these, or in `all`."
+            "--at", metavar="YEARS", help="Measure a map of years as it stood in these years, or in `all`."
         ),
     ] = None,
     measures: MeasuresOption = None,

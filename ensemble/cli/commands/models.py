@@ -7,7 +7,9 @@ from ..output import Format, note, print_rows
 
 
 def command(
-    model: Annotated[str | None, typer.Argument(help="A model whose parameters to list.")] = None,
+    model: Annotated[
+        str | None, typer.Argument(metavar="[MODEL]", help="A model whose parameters to list.")
+    ] = None,
     archive: Annotated[
         str | None, typer.Option("--archive", metavar="DIR", help="Also count each model's runs there.")
     ] = None,

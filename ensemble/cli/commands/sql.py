@@ -12,7 +12,9 @@ _TABLE_ROWS = 1000
 
 
 def command(
-    query: Annotated[str | None, typer.Argument(help="DuckDB SQL, or - to read it from stdin.")] = None,
+    query: Annotated[
+        str | None, typer.Argument(metavar="[QUERY]", help="DuckDB SQL, or - to read it from stdin.")
+    ] = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
     schema: Annotated[bool, typer.Option("--schema", help="List the views and their columns.")] = False,
     format: FormatOption = Format.table,

@@ -17,7 +17,9 @@ _QUERY = """
 
 
 def command(
-    sweep: Annotated[str | None, typer.Argument(help="Only this sweep: an id, its start, or a name.")] = None,
+    sweep: Annotated[
+        str | None, typer.Argument(metavar="[SWEEP]", help="Only this sweep: an id, its start, or a name.")
+    ] = None,
     watch: Annotated[
         bool, typer.Option("--watch", "--wait", help="Follow a service's sweep to its end.")
     ] = False,
