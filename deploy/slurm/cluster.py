@@ -19,12 +19,16 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import dask
-from dask_jobqueue import SLURMCluster
 from distributed import SchedulerPlugin
 from distributed.security import Security
 
 from conurb.ensemble.service.home import state_folder
 from conurb.ensemble.service.keys import private_tls
+
+try:
+    from dask_jobqueue import SLURMCluster
+except ModuleNotFoundError:
+    sys.exit("Error: Running on Slurm needs the slurm extra: pip install 'conurb[slurm]'.")
 
 
 def parse_arguments(words: list[str] | None = None) -> argparse.Namespace:

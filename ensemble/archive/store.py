@@ -103,7 +103,7 @@ class S3Store:
         try:
             import s3fs
         except ImportError:
-            raise InputError("An archive on S3 needs the s3 extra: pip install '.[s3]'.") from None
+            raise InputError("An archive on S3 needs the s3 extra: pip install 'conurb[s3]'.") from None
         self.root = location.removeprefix("s3://").rstrip("/")
         if not re.fullmatch(r"[\w.-]+(/[^/?]+)*", self.root):
             raise InputError(f"An archive on S3 is s3://BUCKET/PREFIX, not {location!r}.")

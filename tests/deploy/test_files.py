@@ -1,6 +1,7 @@
 """What no schema checks: that the files of deploy/ agree with each other and with the programs they start."""
 
 import runpy
+import sys
 from importlib.metadata import version
 
 import dask
@@ -68,3 +69,9 @@ def test_slurm_workers_leave_before_the_wall_time(capsys):
     with pytest.raises(SystemExit):
         parse([*words, "--lifetime", "600", "--", "run", "dla"])
     assert "at most 540" in capsys.readouterr().err
+
+
+def test_the_slurm_script_names_its_missing_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "dask_jobqueue", None)
+    with pytest.raises(SystemExit, match=r"pip install 'conurb\[slurm\]'"):
+        runpy.run_path(str(DEPLOY / "slurm/cluster.py"))
