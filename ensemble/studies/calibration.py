@@ -72,6 +72,11 @@ class Calibration:
                 and None not in (row["observed"], row["nearest_min"])
                 and not row["nearest_min"] <= row["observed"] <= row["nearest_max"]
             ]
+        elif not self.models[0]["resembles"]:
+            found.append(
+                f"{self.models[0]['model']} ranks first but is rejected: its runs come nearest, yet scatter "
+                "too little to include this city. Go by p_fit, not by the rank."
+            )
         for row in self.posteriors:
             span = parse_values(row["parameter"], row["prior"])
             assert isinstance(span, Span)

@@ -12,7 +12,7 @@ from conurb.ensemble.archive.console import read_only_sql
 from conurb.ensemble.archive.maintenance import merge, set_aside, verify
 from conurb.ensemble.cli.app import build_app
 from conurb.ensemble.export import write_geotiff
-from conurb.ensemble.studies.calibration import calibrate
+from conurb.ensemble.studies.calibration import Calibration, calibrate
 from conurb.ensemble.studies.study import Bench
 from conurb.models import Pattern, grow
 from conurb.models.errors import InputError
@@ -181,3 +181,10 @@ def test_the_command(bench, town, found, tmp_path):
     ]
     assert found.verdict in done.stderr
     assert Image.open(tmp_path / "town.png").width > 1000
+
+
+@pytest.mark.parametrize("first_resembles", [False, True])
+def test_a_rejected_model_in_first_place_is_explained(first_resembles):
+    models = [{"model": "dla", "resembles": first_resembles}, {"model": "mrf", "resembles": True}]
+    remarks = Calibration("study", "town", None, 4, models, [], [], [], {}).remarks()
+    assert any("dla ranks first but is rejected" in each for each in remarks) != first_resembles
