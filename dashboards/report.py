@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from importlib.metadata import version
 from pathlib import Path
 
@@ -24,7 +24,12 @@ _LINK = re.compile(r' href="\?[^"]*"')
 
 
 def report_html(
-    archive: Archive, sweep: str | None = None, *, cities: bool = True, models: Iterable[Model] = ()
+    archive: Archive,
+    sweep: str | None = None,
+    *,
+    cities: bool = True,
+    models: Iterable[Model] = (),
+    tell: Callable[[str], None] = lambda text: None,
 ) -> str:
     """The overview, then a part for each of the latest sweeps, or for the one of that name or id."""
     data = Data(archive, models)
@@ -39,7 +44,9 @@ def report_html(
     sections = [("Overview", [_unlinked(card.html) for card in first.cards])]
     if cities and (observed := observed_points(data)):
         sections[0][1].extend(_cards(data, {"view": "cities", "point": observed[0].id}))
-    for row in sweeps[:MOST_SWEEPS]:
+    shown = sweeps[:MOST_SWEEPS]
+    for number, row in enumerate(shown, 1):
+        tell(f"Drawing sweep {number} of {len(shown)}: {row['name']}")
         sections.append((row["name"], _sweep_cards(data, row["sweep_id"], cities)))
     if len(sweeps) > MOST_SWEEPS:
         text = f"Left out: {counted(len(sweeps) - MOST_SWEEPS, 'earlier sweep')}. `conurb report --sweep` writes one."

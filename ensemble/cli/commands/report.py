@@ -36,7 +36,11 @@ def command(
     from ....models.registry import find_model
 
     html = report_html(
-        open_archive(archive), sweep, cities=cities, models=[find_model(name) for name in models or ()]
+        open_archive(archive),
+        sweep,
+        cities=cities,
+        models=[find_model(name) for name in models or ()],
+        tell=note,
     )
     with whole_file(output) as file:
         file.write(html.encode())

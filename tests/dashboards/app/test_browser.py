@@ -154,7 +154,9 @@ def test_launch_follow_and_cancel(browser, tmp_path):
 def test_the_report_stands_alone(browser, archive, tmp_path):
     path = tmp_path / "report.html"
     words = ["report", "--archive", archive.location, "--sweep", "grid", "-o", str(path)]
-    assert CliRunner().invoke(build_app("report"), words, catch_exceptions=False).exit_code == 0
+    result = CliRunner().invoke(build_app("report"), words, catch_exceptions=False)
+    assert result.exit_code == 0
+    assert "Drawing sweep 1 of 1: grid" in result.stderr
     with watched_tab(browser, path.as_uri()) as tab:
         tab.goto(path.as_uri())
         for title in ("Headline estimates", "against γ", "Over γ and", "Running mean", "Realisations"):
