@@ -70,6 +70,8 @@ def _shown_measures(points: list[dict[str, Row]], asked: Sequence[str] | None) -
     present = list(dict.fromkeys(name for found in points for name in found))
     if asked:
         return present
+    if shares := [name for name in present if name.startswith("share_")]:
+        return shares  # of a city of land uses, its outline says little
     # Far above 2 an estimate is no dimension, as when a city fills in without spreading.
     too_high = {name for found in points for name, row in found.items() if row["mean"] > 2.5}
     dimensions = [name for name in _HEADLINE if name in present and name not in too_high][:2]

@@ -6,6 +6,7 @@ from scipy import ndimage, optimize, special, stats
 from conurb.ensemble import Archive, Sweep
 from conurb.ensemble.archive.names import check_parameter_names
 from conurb.ensemble.archive.views import SCHEMA_QUERY
+from conurb.ensemble.cli.results import print_summary
 from conurb.models import InputError, Layer, Model, Parameters, Pattern, grow
 from conurb.models.errors import ConurbError
 from conurb.stats import measure
@@ -197,3 +198,14 @@ def test_a_column_of_another_type_is_refused(tmp_path):
 def test_bad_sql_is_bad_input(archive, query):
     with pytest.raises(InputError):
         archive.sql(query)
+
+
+def test_the_printed_table_gives_each_means_own_n_and_the_shares_of_land_uses(tmp_path, capsys):
+    archive = store(tmp_path, scatter(20, ["area", "zipf"], share=[0.02, 0.3]))
+    store(tmp_path, Sweep("housing", size=48, level=[1, 2], replicates=2))
+    print_summary(archive.summary().to_pylist(), [])
+    printed = capsys.readouterr().out
+    defined = archive.sql("SELECT count(zipf) FROM runs WHERE share = 0.02")[0][0].as_py()
+    assert 0 < defined < 20
+    assert f" n={defined}" in printed
+    assert "share_terraced" in printed
