@@ -26,6 +26,7 @@ from .selection import (
     runs_source,
     select,
 )
+from .studies import add_studies
 
 _MOST_ROWS = 100
 _MOST_ERRORS = 20
@@ -64,6 +65,7 @@ def fill(page: Page, headline: bool = True) -> None:
     elif (chosen or not sweeps) and headline:
         add_headline(page, chosen or None)
     _add_observed(page)
+    add_studies(page)
 
 
 def _add_sweeps(page: Page, sweeps: list[Row], chosen: str) -> None:

@@ -123,6 +123,7 @@ def test_a_models_file_travels_with_its_helpers(tmp_path, client):
     source = (ROOT / "examples/eden.py").read_text().replace("parameters.cells:", "limit():")
     (tmp_path / "mine.py").write_text(f"from beside_the_model import limit\n{source}")
     sweep = Sweep(str(tmp_path / "mine.py"), replicates=2, measures=["area"])
+    (tmp_path / "mine.py").unlink()  # as for workers on other machines
     assert run(sweep, tmp_path / "a", client).summary()["mean"].to_pylist() == [7]
 
 

@@ -19,6 +19,7 @@ from conurb.ensemble.archive.console import read_only_sql
 from conurb.models.errors import InputError
 from conurb.models.registry import find_model
 from tests.benchmarks.synthetic import synthetic_archive
+from tests.support import ROOT
 
 from .archives import HOSTILE, add, fail, sgm
 
@@ -352,3 +353,12 @@ def test_a_random_walk_through_the_controls(data, view):
         state = {k: v for k, v in page.state.items() if k not in ("view", *field.resets)} | {
             field.name: value
         }
+
+
+def test_the_overview_shows_calibrations_and_forecasts():
+    kept = Archive(ROOT / "tests/archives/format-1")
+    shown = html(show(Data(kept), "overview"))
+    (posterior,) = kept.sql("FROM calibration_posteriors").to_pylist()
+    assert f"gamma {posterior['median']:.3g} ({posterior['ci90_low']:.3g} to " in shown
+    assert "resembles the city" in shown
+    assert "distance to built" in shown
