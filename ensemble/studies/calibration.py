@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ...models.errors import InputError
 from ...models.pattern import Pattern
 from ...models.registry import find_model
-from ...stats.abc.inference import LEVEL, MIN_RUNS, Rivals, Table
+from ...stats.abc.inference import LEVEL, MIN_RUNS, Rivals, Table, ranking
 from ...stats.abc.summaries import COLUMNS, summaries
 from ..archive.archive import Archive
 from ..archive.views import quote
@@ -72,10 +72,10 @@ class Calibration:
                 and None not in (row["observed"], row["nearest_min"])
                 and not row["nearest_min"] <= row["observed"] <= row["nearest_max"]
             ]
-        elif not self.models[0]["resembles"]:
+        elif not (nearest := max(self.models, key=lambda row: row["probability"]))["resembles"]:
             found.append(
-                f"{self.models[0]['model']} ranks first but is rejected: its runs come nearest, yet scatter "
-                "too little to include this city. Go by p_fit, not by the rank."
+                f"{nearest['model']} has the highest probability but is rejected: its runs come nearest, "
+                "yet scatter too little to include this city."
             )
         for row in self.posteriors:
             span = parse_values(row["parameter"], row["prior"])
@@ -192,10 +192,11 @@ def simulations(archive: Archive, sweep: Sweep, candidate: Candidate, area: int)
 def _infer(simulated: list[Simulations], observed: Row, area: int) -> dict[str, list[Row]]:
     (city,) = summaries({name: np.array([observed[name]], dtype=float) for name in COLUMNS}, area)
     probabilities, distances = Rivals([each.table for each in simulated]).compare(city)
+    p_fits = [each.table.p_fit(city) for each in simulated]
     found: dict[str, list[Row]] = {"models": [], "posteriors": [], "draws": [], "checks": []}
-    for rank, index in enumerate(np.lexsort((distances, -probabilities)), 1):
+    for rank, index in enumerate(ranking(p_fits, probabilities, distances), 1):
         each = simulated[index]
-        model, p = each.candidate.model.name, each.table.p_fit(city)
+        model, p = each.candidate.model.name, p_fits[index]
         posterior = each.table.posterior(city, adjusted=p > LEVEL)
         found["models"].append(
             {"model": model, "rank": rank, "runs": len(each.table), "p_fit": p, "resembles": p > LEVEL}

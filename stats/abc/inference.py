@@ -108,6 +108,11 @@ class Rivals:
         return votes / votes.sum(), np.array([gap[:FIT_NEIGHBOURS].mean() for gap in gaps])
 
 
+def ranking(p_fits: Sequence[float], probabilities: NDArray, distances: NDArray) -> NDArray:
+    """The models, best first. A rejected one comes after those that fit, however near its runs lie."""
+    return np.lexsort((distances, -probabilities, np.less_equal(p_fits, LEVEL)))
+
+
 def _scatter(shares: NDArray, summaries: NDArray) -> NDArray:
     """The covariance of the summaries at fixed parameters, from the runs whose parameters are closest."""
     if shares.shape[1]:

@@ -5,7 +5,7 @@ import pytest
 
 from conurb.models import Pattern, grow
 from conurb.stats import measure
-from conurb.stats.abc.inference import LEVEL, Rivals, Table
+from conurb.stats.abc.inference import LEVEL, Rivals, Table, ranking
 from conurb.stats.abc.summaries import COLUMNS, summaries
 
 NOISE = 0.03
@@ -44,6 +44,11 @@ def test_more_runs_do_not_make_a_model_likelier():
     rivals = Rivals([Table(*toy(3000, 0)), Table(*toy(1500, 1)), Table(*toy(1000, 2, shift=10))])
     shares = np.mean([rivals.compare(city)[0] for city in toy(200, 3)[1]], axis=0)
     assert shares == pytest.approx([0.5, 0.5, 0], abs=0.04)
+
+
+def test_models_rank_by_fit_then_probability_then_distance():
+    probabilities, distances = np.array([0.7, 0, 0, 0.3, 0]), np.array([1, 5, 4, 6, 2])
+    assert ranking([LEVEL, 0.2, 0.06, 0.1, 0.01], probabilities, distances).tolist() == [3, 2, 1, 0, 4]
 
 
 def test_a_model_that_always_grows_the_same_city():

@@ -9,10 +9,12 @@ from conurb.ensemble.studies.calibration import reference_sweep, simulations
 from conurb.ensemble.studies.priors import PRIORS, candidates
 from conurb.models import Pattern, grow
 from conurb.stats import measure
-from conurb.stats.abc.inference import LEVEL, Rivals
+from conurb.stats.abc.inference import LEVEL, Rivals, ranking
 from conurb.stats.abc.summaries import COLUMNS, summaries
 
 SIDE, AREA, SAMPLES = 96, 1000, 1024
+# The statistic of fit was chosen on the cities of seed 1, which would flatter it.
+HELD_OUT = 2
 
 
 def frame():
@@ -43,7 +45,7 @@ def near(share, target, cities):
 def checks(scale):
     with tempfile.TemporaryDirectory() as folder:
         archive = Archive(folder)
-        yield from judge(tables(archive, SAMPLES, 0), tables(archive, max(64, round(400 * scale)), 1))
+        yield from judge(tables(archive, SAMPLES, 0), tables(archive, max(64, round(400 * scale)), HELD_OUT))
 
 
 def judge(references, tests):
@@ -78,14 +80,15 @@ def judge(references, tests):
         )
 
         compared = [rivals.compare(city) for city in cities]
-        first = np.array([np.lexsort((distances, -shares))[0] for shares, distances in compared])
+        fits = [[each.table.p_fit(city) for each in references] for city in cities]
+        first = [ranking(p_fits, *pair)[0] for p_fits, pair in zip(fits, compared, strict=True)]
         confusion = np.bincount(first, minlength=len(names)) / len(first)
         row = ", ".join(f"{other} {share:.1%}" for other, share in zip(names, confusion, strict=True))
         yield f"calibration: first for {name} cities: {row}", confusion[index] > 0.5
         claimed += [shares.max() for shares, _ in compared]
-        right += list(first == index)
+        right += [shares.argmax() == index for shares, _ in compared]
     yield (
-        f"calibration: the first model has probability {np.mean(claimed):.1%} and is right in {np.mean(right):.1%}",
+        f"calibration: the likeliest model has probability {np.mean(claimed):.1%} and is right in {np.mean(right):.1%}",
         near(np.mean(right), np.mean(claimed), len(right)),
     )
     rejected = np.mean(

@@ -183,8 +183,11 @@ def test_the_command(bench, town, found, tmp_path):
     assert Image.open(tmp_path / "town.png").width > 1000
 
 
-@pytest.mark.parametrize("first_resembles", [False, True])
-def test_a_rejected_model_in_first_place_is_explained(first_resembles):
-    models = [{"model": "dla", "resembles": first_resembles}, {"model": "mrf", "resembles": True}]
+@pytest.mark.parametrize("likeliest_resembles", [False, True])
+def test_a_rejected_model_of_highest_probability_is_explained(likeliest_resembles):
+    models = [
+        {"model": "mrf", "probability": 0.1, "resembles": True},
+        {"model": "dla", "probability": 0.9, "resembles": likeliest_resembles},
+    ]
     remarks = Calibration("study", "town", None, 4, models, [], [], [], {}).remarks()
-    assert any("dla ranks first but is rejected" in each for each in remarks) != first_resembles
+    assert any("dla has the highest probability but" in each for each in remarks) != likeliest_resembles
