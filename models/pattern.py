@@ -1,5 +1,6 @@
 """A city, grown or observed: its built cells and where they lie."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -65,10 +66,25 @@ class Pattern:
             object.__setattr__(self, name, np.asarray(values))
             if len(values) != len(cells):
                 raise InputError(f"A Pattern's {name} must have one value for each of its cells.")
+        self._check_ground()
         # Kernels index the grid unchecked, so a stray cell must stop here.
         for axis, side in enumerate(self.shape):
             if len(cells) and not (cells[:, axis].min() > -0.5 and cells[:, axis].max() < side - 0.5):
                 raise InputError(f"A Pattern's cells must lie inside its shape {self.shape}.")
+
+    def _check_ground(self) -> None:
+        if len(self.centre) != 2 or not all(map(math.isfinite, self.centre)):
+            raise InputError(f"A Pattern's centre must be a row and a column, not {self.centre}.")
+        if len(self.cell_size) != 2 or not all(0 < side < math.inf for side in self.cell_size):
+            raise InputError(
+                f"A Pattern's cell_size must be a height and a width above 0, not {self.cell_size}."
+            )
+        if self.row_widths is not None and np.shape(self.row_widths) != self.shape[:1]:
+            raise InputError(f"A Pattern's row_widths must have one value for each of {self.shape[0]} rows.")
+        if self.known is not None:
+            object.__setattr__(self, "known", np.asarray(self.known, dtype=bool))  # measures sum it
+            if np.shape(self.known) != self.shape:
+                raise InputError(f"A Pattern's known must be an image of its shape {self.shape}.")
 
     @classmethod
     def from_mask(cls, mask: NDArray, *, centre: tuple[float, float] | None = None) -> Self:
@@ -80,6 +96,8 @@ class Pattern:
         mask = np.asarray(mask)
         if mask.ndim != 2:
             raise InputError(f"A mask must have two dimensions, not {mask.ndim}.")
+        if mask.dtype != bool:
+            _require_two_values(mask[~unknown])
         cells = np.argwhere(mask.astype(bool, copy=False) & ~unknown).astype(np.int32)
         if centre is None:
             row, column = cells.mean(axis=0) if len(cells) else (np.array(mask.shape) - 1) / 2
@@ -121,15 +139,33 @@ class Pattern:
         return mask
 
     def prefix(self, cells: int) -> Self:
-        """The stage at which the first `cells` cells had arrived."""
+        """The first stage that holds `cells` cells. It holds more where others arrived with the last."""
         if not self.has_history:
             raise InputError("This pattern has no history, so it has no earlier stages.")
         if cells < 0:
             raise InputError(f"A stage cannot have {cells} cells; give 0 or more.")
+        if self.arrival is not None and 0 < cells < len(self):
+            # Part of a start map, or of one year of a real one, would be just its top rows.
+            last = self.arrival[np.asarray(self.order)[cells - 1]]
+            cells = max(cells, int(np.count_nonzero(self.arrival <= last)))
         first = slice(cells) if isinstance(self.order, slice) else self.order[:cells]
         return replace(
             self,
             cells=self.cells[first],
             arrival=None if self.arrival is None else self.arrival[first],
             classes=None if self.classes is None else self.classes[first],
+        )
+
+
+def _require_two_values(values: NDArray) -> None:
+    """Zero and one value above it are plainly empty and built. Codes such as 1 and 2, or -9999, are not."""
+    if values.dtype.kind not in "iuf":
+        raise InputError(f"A mask must hold Booleans or numbers, not {values.dtype}.")
+    built = values[values != 0]
+    if len(built) and not 0 < built.min() == built.max():
+        found = np.unique(values)
+        shown = ", ".join(f"{value:g}" for value in found[:6]) + ", ..." * (len(found) > 6)
+        raise InputError(
+            f"It is unclear which values of this image are built: it holds {shown}. "
+            "Give a Boolean image, such as image == 2 or image > 0."
         )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..models.errors import InputError
 from ..models.pattern import Pattern
 from .definition import Subject
 
@@ -143,6 +144,8 @@ def sorted_keys(subject: Subject) -> NDArray:
     keys = keys_within(subject.shared(bounding_box), *subject.shared(grid_cells))
     if (keys[1:] < keys[:-1]).any():  # maps come sorted, which is the vectorised sort's slowest case
         keys.sort()
+    if subject.pattern.on_lattice and (keys[1:] == keys[:-1]).any():  # kernels rely on it
+        raise InputError("This Pattern lists a cell twice. Its cells must be distinct.")
     return keys
 
 

@@ -79,6 +79,25 @@ def test_a_prefix_follows_the_arrival_times():
     assert pattern.prefix(2).mask.diagonal().tolist() == [False, True, True]
 
 
+def test_a_prefix_never_parts_cells_that_arrive_together():
+    pattern = Pattern(np.argwhere(np.eye(5)), (5, 5), (2, 2), arrival=np.array([7, 0, 7, 0, 9]))
+    assert [len(pattern.prefix(cells)) for cells in range(7)] == [0, 2, 2, 4, 4, 5, 5]
+
+
+@pytest.mark.parametrize(
+    "field",
+    [
+        {"centre": (np.nan, 0)},
+        {"cell_size": (-30, 30)},
+        {"known": np.ones((2, 3))},
+        {"row_widths": np.ones(2)},
+    ],
+)
+def test_impossible_ground_is_refused(field):
+    with pytest.raises(InputError, match=next(iter(field))):
+        Pattern(np.array([[0, 0]]), **{"shape": (3, 3), "centre": (1, 1)} | field)
+
+
 @pytest.mark.parametrize("cells", [[[0, 3]], [[-1, 0]], [[0.0, np.nan]], [0, 1]])
 def test_a_cell_outside_the_grid_is_refused(cells):
     with pytest.raises(InputError):
