@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..models.errors import InputError
+from .arrays import as_floats
 
 
 class NuFit(NamedTuple):
@@ -28,7 +29,7 @@ def fit_nu(gradients: ArrayLike, widths: ArrayLike, *, confidence: float = 0.95)
     """
     from scipy.special import stdtrit
 
-    gradient, width = np.asarray(gradients, dtype=float), np.asarray(widths, dtype=float)
+    gradient, width = as_floats(gradients), as_floats(widths)
     if gradient.ndim != 1 or gradient.shape != width.shape:
         raise InputError("Give one gradient and one width for each run, as two lists of equal length.")
     if not 0 < confidence < 1:

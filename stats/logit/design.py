@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...models.errors import InputError
+from ..arrays import as_floats
 
 CONSTANT = "constant"
 Covariates = Mapping[str, ArrayLike] | ArrayLike
@@ -32,9 +33,9 @@ def named_columns(covariates: Any) -> dict[str, NDArray]:
     """From a mapping or data frame of columns, or from an array, whose columns become x1, x2, ..."""
     try:
         if hasattr(covariates, "items") and getattr(covariates, "ndim", 2) == 2:
-            pairs = [(str(name), np.asarray(values, dtype=float)) for name, values in covariates.items()]
+            pairs = [(str(name), as_floats(values)) for name, values in covariates.items()]
         else:
-            array = np.asarray(covariates, dtype=float)
+            array = as_floats(covariates)
             columns = [array] if array.ndim == 1 else list(array.T)
             pairs = [(f"x{place}", values) for place, values in enumerate(columns, 1)]
     except (TypeError, ValueError):

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...models.errors import InputError
+from ..arrays import as_floats
 
 MAX_SIZES = 10**12
 MAX_CONTINUOUS_SIZES = 20_000_000
@@ -100,8 +101,7 @@ def generator(seed: int) -> np.random.Generator:
 
 def _as_vector(given: ArrayLike, name: str) -> NDArray[np.float64]:
     try:
-        vector = np.ma.filled(np.ma.asarray(given, dtype=float) if np.ma.isMA(given) else given, np.nan)
-        vector = np.asarray(vector, dtype=float)
+        vector = as_floats(given)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"The {name} should be a list or array of numbers: {error}.") from None
     if vector.ndim != 1:

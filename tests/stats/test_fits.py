@@ -164,3 +164,8 @@ def test_nu_against_statsmodels_and_on_bad_input():
     for bad in (([1, 1, 1], [1, 2, 3]), ([1, 1, 2], [1, 2, 3]), ([], []), ([1, 2, 3], [1, 2])):
         with pytest.raises(InputError):
             fit_nu(*bad)
+
+
+def test_a_masked_width_is_left_out_of_nu():
+    widths = np.ma.masked_equal([9, 6, 4, 10, 7, 999], 999)
+    assert fit_nu([0.01, 0.02, 0.04] * 2, widths).runs == 5

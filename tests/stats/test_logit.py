@@ -164,3 +164,10 @@ def test_a_rare_choice_in_a_small_group_has_its_closed_form():
 def test_bad_input_names_the_cause(choices, covariates, message):
     with pytest.raises(InputError, match=message):
         fit_logit(choices, covariates)
+
+
+def test_a_masked_covariate_is_missing():
+    values = np.ma.masked_equal([1, 2, 3, -9999, 5, 6], -9999)
+    for covariates in (values, {"x": values}):
+        with pytest.raises(InputError, match="missing"):
+            fit_logit([0, 1, 0, 1, 0, 1], covariates)
