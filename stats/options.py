@@ -19,8 +19,9 @@ class Options(pydantic.BaseModel):
     connectivity: Literal[4, 8] | None = parameter(
         None, "Neighbours that join cells into a cluster. Unset, the pattern's own neighbourhood."
     )
+    # From any later stage the cells cannot double, so no pattern would have a fit.
     growth_from: float = parameter(
-        0.1, "Fits through time start at this share of the final cells.", ge=0.01, le=0.5
+        0.1, "Fits through time start at this share of the final cells.", ge=0.01, le=0.48
     )
     radial_from: int = parameter(4, f"First of the {RINGS} bands in fits about the centre.", ge=1, le=RINGS)
     radial_to: int = parameter(26, f"Last of the {RINGS} bands in fits about the centre.", ge=1, le=RINGS)

@@ -24,7 +24,7 @@ _LARGEST_TRANSFORM = 3072
 
 
 class Pairs(NamedTuple):
-    """Means about a built cell, for each displacement between blocks of cells other than none."""
+    """Means about a built cell, itself left out, for each displacement between blocks of cells."""
 
     distance: NDArray
     built: NDArray
@@ -53,7 +53,7 @@ def count_pairs(subject: Subject, reach: float, resolution: float) -> Pairs:
     # Pairs are symmetric, so the rows below stand for those above as well.
     down, across = np.arange(lags[0] + 1), np.arange(-lags[1], lags[1] + 1)
     distance = np.sqrt((down[:, None] * block[0] * height) ** 2 + (across * block[1] * width) ** 2)
-    within = (distance > 0) & (distance <= reach)
+    within = distance <= reach
     copies = np.broadcast_to(np.where(down > 0, 2.0, 1.0)[:, None], distance.shape)[within]
 
     def mean_about_built(product: NDArray) -> NDArray:
@@ -68,7 +68,9 @@ def count_pairs(subject: Subject, reach: float, resolution: float) -> Pairs:
     if not all_known:
         land = np.fft.rfft2(_known_blocks(subject, box, *block), shape)
         known = mean_about_built(spectrum.real * land.real + spectrum.imag * land.imag)
-    return Pairs(distance[within], pairs, known, sites, max(block[0] * height, block[1] * width))
+    itself = distance[within] == 0
+    side = max(block[0] * height, block[1] * width)
+    return Pairs(distance[within], pairs - itself, known - itself, sites - itself, side)
 
 
 def _built_blocks(subject: Subject, box: Box, height: int, width: int) -> NDArray:

@@ -86,6 +86,11 @@ def complete(counts: NDArray, sites: NDArray, known: NDArray) -> NDArray:
     return counts + (sites - known) * density
 
 
+def accumulated(ring: NDArray, sites: NDArray, known: NDArray) -> NDArray:
+    """The running sum of completed counts. NaN where all within is unknown, and so all of it a guess."""
+    return np.where((known.cumsum() > 0) | (sites.cumsum() == 0), ring.cumsum(), np.nan)
+
+
 def rings(subject: Subject) -> Rings | None:
     reach = subject.shared(radius_max)
     return Rings(subject.pattern, reach) if reach > 0 else None
@@ -97,7 +102,8 @@ def ring_counts(subject: Subject) -> NDArray:
 
 
 def mass_profile(about: Rings, counts: NDArray, options: Options) -> Profile:
-    mass = about.completed(counts).cumsum()
+    ring = about.completed(counts)
+    mass = accumulated(ring, *about.sites) if has_edge(about.pattern) else ring.cumsum()
     return Profile("radial", BANDS, about.radius, mass, about.window(options) & (mass > 0))
 
 

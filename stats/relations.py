@@ -14,7 +14,7 @@ from .evaluation import subject_of
 from .fitting import fit_line, ratio
 from .geometry import bounding_box, cell_side, radius_gyration, radius_max
 from .pairs import count_pairs
-from .radial import BANDS, complete, ring_counts, rings
+from .radial import BANDS, accumulated, complete, ring_counts, rings
 
 _DIMENSION_LESS_SLOPE = {"mass": 0, "ring": 1, "density": 2, "ring_density": 2}
 
@@ -71,7 +71,7 @@ def _relations(
     band: NDArray, distance: NDArray, counts: NDArray, sites: NDArray, known: NDArray
 ) -> Relations:
     ring = complete(counts, sites, known)
-    mass = ring.cumsum()
+    mass = accumulated(ring, sites, known)
     curves = ratio(mass, sites.cumsum()), ratio(counts, known)
     named = (mass, np.where(known > 0, ring, np.nan), *curves)
     return Relations(band, distance, dict(zip(_DIMENSION_LESS_SLOPE, named, strict=True)))
@@ -95,11 +95,16 @@ def _two_point(subject: Subject) -> Relations:
     span = min(diagonal, 2 * subject.shared(radius_max))
     pairs = count_pairs(subject, 1.01 * span + 2 * max(pattern.cell_size), 0)
     cells = max(1, round(pairs.block_side / side))
-    index = np.rint(pairs.distance / (cells * side)).astype(np.intp).clip(1) - 1
+    index = np.rint(pairs.distance / (cells * side)).astype(np.intp)
     counts, sites, known = (np.bincount(index, part) for part in (pairs.built, pairs.sites, pairs.known))
     bands = len(np.trim_zeros(counts, "b"))
-    band = np.arange(1, bands + 1) * cells
-    return _relations(band, band * side, counts[:bands], sites[:bands], known[:bands])
+    band = np.arange(bands) * cells
+    wide = _relations(band, band * side, counts[:bands], sites[:bands], known[:bands])
+    # A band `cells` wide stands for the one cell's width in its middle, so that curves mean the same at any
+    # block size. Band 0, a cell's own block, counts towards the mass only.
+    ring = wide.curves["ring"] / cells
+    curves = wide.curves | {"ring": ring, "mass": wide.curves["mass"] - np.nan_to_num(ring) * (cells - 1) / 2}
+    return Relations(band[1:], wide.distance[1:], {name: curve[1:] for name, curve in curves.items()})
 
 
 def _measurement(prefix: str, relations: Relations, window: NDArray, stored: NDArray | slice) -> Measurement:

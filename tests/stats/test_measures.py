@@ -116,7 +116,8 @@ def test_rings(pattern, cell_size):
     assert curves["ring_density"][seen] == pytest.approx(built[seen] / known[seen])
     assert curves["ring"][seen] == pytest.approx(built[seen] * sites[seen] / known[seen])
     assert np.isnan(curves["ring_density"][~seen]).all()
-    assert profiles(pattern, "d_radial")["radial"].value == pytest.approx(curves["mass"])
+    mass = curves["mass"]
+    assert profiles(pattern, "d_radial")["radial"].value == pytest.approx(mass[~np.isnan(mass)])
 
 
 @given(patterns(most=20))
@@ -126,6 +127,21 @@ def test_pairs(pattern):
     assert built.sum() == pytest.approx(len(pattern) - 1)
     seen = known > 0
     assert relations.curves["ring_density"][seen] == pytest.approx(built[seen] / known[seen])
+
+
+def test_pairs_counted_in_blocks_give_the_same_curves(monkeypatch):
+    city = shapes.in_the_open(shapes.disc(60))
+    exact = two_point_relations(city)
+    monkeypatch.setattr("conurb.stats.pairs._LARGEST_TRANSFORM", 64)
+    blocked = two_point_relations(city)
+    assert blocked.band[0] == 4
+    near = (blocked.band >= 12) & (blocked.band <= 60)
+    ratios = {
+        name: curve[near] / exact.curves[name][blocked.band[near] - 1]
+        for name, curve in blocked.curves.items()
+    }
+    # A lattice's rings hold uneven numbers of cells, so only the means agree.
+    assert [ratios["mass"].mean(), ratios["ring"].mean()] == pytest.approx([1, 1], abs=0.05)
 
 
 @given(patterns(most=40))
@@ -235,6 +251,30 @@ def test_unknown_land_is_not_empty_land():
     assert measure(replace(coast, known=None))["d_correlation"] < 1.95
 
 
+def test_no_dimension_is_fitted_to_unknown_land_alone():
+    shore = np.hypot(*(np.indices((101, 101)) - 50))
+    values = measure(np.ma.masked_where(shore < 35, shore < 50), ["d_radial", "one_point"])
+    assert defined(values) == {}
+
+
+@pytest.mark.parametrize("image", [[[1, 2]], [[0, 1, -9999]], [[0, -1]], [[0, 1990, 2000]], [["a", ""]]])
+def test_an_image_that_is_not_plainly_two_valued_is_refused(image):
+    with pytest.raises(InputError, match="Boolean"):
+        measure(np.array(image))
+
+
+def test_any_one_value_above_zero_is_built_or_known():
+    image = np.random.default_rng(0).random((40, 40)) < 0.5
+    assert measure(image * np.uint8(255)) == measure(image)
+    city, known = Pattern.from_mask(image), image | np.tri(40, dtype=bool)
+    assert measure(replace(city, known=known * np.uint8(255))) == measure(replace(city, known=known))
+
+
+def test_a_cell_listed_twice_is_refused():
+    with pytest.raises(InputError, match="twice"):
+        measure(Pattern(np.array([[1, 1], [2, 2], [1, 1]]), (3, 3), (1, 1)))
+
+
 def test_a_block_surrounded_by_nodata_has_eight_edges():
     block = np.pad(np.ones((2, 2), dtype=bool), 2)
     values = measure(replace(Pattern.from_mask(block), known=block, cell_size=(30, 20)), "ground")
@@ -302,6 +342,7 @@ def test_options_move_the_marked_window_and_the_fit():
         ({"radial_from": 26}, "radial_to must be at least"),
         ({"correlation_to": 0.1}, "more than twice"),
         ({"radial_too": 30}, "Did you mean 'radial_to'"),
+        ({"growth_from": 0.5}, "0.48"),
         ({"connectivity": 6}, "4 or 8"),
     ],
 )
