@@ -65,7 +65,8 @@ def view_definitions(columns: Columns, has_additions: bool) -> dict[str, str]:
         "profiles": _profiles(keys, has_additions),
         "_sweeps": """
             SELECT * REPLACE (min(submitted_at) OVER (PARTITION BY sweep_id) AS submitted_at)
-            FROM _sweeps_files QUALIFY row_number() OVER (PARTITION BY sweep_id ORDER BY runs DESC) = 1""",
+            FROM _sweeps_files s
+            QUALIFY row_number() OVER (PARTITION BY sweep_id ORDER BY runs DESC, s.submitted_at DESC) = 1""",
         "_sweep_points": "SELECT sweep_id, seed, unnest(points, recursive := true) FROM _sweeps",
         "sweep_runs": """
             SELECT p.sweep_id, r.run_id FROM _runs r JOIN _sweep_points p USING (point_id, seed)
@@ -105,20 +106,22 @@ def summary(columns: Columns, source: str) -> str:
 
 def zipf_pooled(columns: Columns, source: str) -> str:
     """The fit depends on the clusters only through their mean log size. That mean's error comes from leaving
-    out one run at a time, because clusters of one run are not independent."""
+    out one run at a time, because clusters of one run are not independent. A run that gives the fit no cluster
+    says nothing of that error, and does not count."""
     fits = {"zipf": ("_count", "_logs"), "zipf_without_largest": ("_rest_count", "_rest_logs")}
     means = ", ".join(
         f"CASE WHEN max(_count) > 1 AND sum({count}) > 1 AND sum({logs}) > 1e-9 "
         f"THEN sum({logs}) / sum({count}) END AS _{fit}_mean, "
-        f"sqrt((count(*) - 1) * var_pop(({logs}_total - {logs}) / nullif({count}_total - {count}, 0))) "
-        f"AS _{fit}_error"
+        f"count(*) FILTER ({count} > 0) - 1 AS _{fit}_freedom, "
+        f"sqrt(_{fit}_freedom * var_pop(({logs}_total - {logs}) / nullif({count}_total - {count}, 0)) "
+        f"FILTER ({count} > 0)) AS _{fit}_error"
         for fit, (count, logs) in fits.items()
     )
     totals = ", ".join(f"sum({term}) AS {term}_total" for terms in fits.values() for term in terms)
     estimates = ", ".join(
         f"zipf_exponent(_{fit}_mean) AS {fit}, "
-        f"zipf_exponent(_{fit}_mean * exp(t95(n - 1) * _{fit}_error / _{fit}_mean)) AS {fit}_ci_low, "
-        f"zipf_exponent(_{fit}_mean / exp(t95(n - 1) * _{fit}_error / _{fit}_mean)) AS {fit}_ci_high"
+        f"zipf_exponent(_{fit}_mean * exp(t95(_{fit}_freedom) * _{fit}_error / _{fit}_mean)) AS {fit}_ci_low, "
+        f"zipf_exponent(_{fit}_mean / exp(t95(_{fit}_freedom) * _{fit}_error / _{fit}_mean)) AS {fit}_ci_high"
         for fit in fits
     )
     return f"""
@@ -181,6 +184,7 @@ _SWEEPS = """
     done AS (SELECT sweep_id, sum(n) FILTER (tags_cover(held, wanted)) AS done FROM held GROUP BY ALL),
     failed AS (
         SELECT p.sweep_id, count(*) AS failed FROM failures f JOIN _sweep_points p USING (point_id, seed)
+        ANTI JOIN _runs r ON r.run_id = f.run_id AND tags_cover(r.measured, p.measured)
         WHERE f.replicate < p.replicates GROUP BY ALL)
     SELECT sweep_id, name, models, seed, len(points) AS points, runs, coalesce(done, 0)::BIGINT AS done,
         coalesce(failed, 0) AS failed, submitted_at, definition, provenance

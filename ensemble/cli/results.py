@@ -114,6 +114,8 @@ def _rounded(row: Row, *names: str) -> list[str]:
     """To the decimals that give the interval's half-width two digits."""
     width = (row["ci_high"] - row["ci_low"]) / 2 if None not in (row["ci_low"], row["ci_high"]) else 0
     if width <= 1e-12 * abs(row["mean"]):
-        return ["" if row[name] is None else f"{round(row[name], 4):.10g}" for name in names]
+        # Four decimals, or four digits of a small mean, such as a gradient per metre.
+        decimals = max(4, 3 - math.floor(math.log10(abs(row["mean"]) or 1)))
+        return ["" if row[name] is None else f"{round(row[name], decimals):.10g}" for name in names]
     decimals = max(0, 1 - math.floor(math.log10(width)))
     return ["" if row[name] is None else f"{row[name]:.{decimals}f}" for name in names]

@@ -41,5 +41,7 @@ def command(
         print_arrow(fits if pooled else means, format)
     elif not len(means):
         note("No runs to summarise.")
+    elif pooled and fits["zipf"].null_count == len(fits):
+        note("No pooled Zipf exponent is defined: that takes runs measured for clusters, with more than one.")
     else:
         print_summary([] if pooled else means.to_pylist(), fits.to_pylist(), names or None)
