@@ -1,56 +1,124 @@
-"""Notice a user's model that was edited without a new version, which would mix its old runs with new ones."""
+"""Notice a user's model that was edited without a new version, which would mix its old runs with new ones.
 
-import contextlib
-import hashlib
-import inspect
+A sweep's provenance has, by model and version, the digest of the code under `sources`. Code that the archive
+has not met before is also under `new_code`, with the earlier digests that left no run and no longer count.
+"""
+
 import json
+from collections import defaultdict
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...models.errors import InputError
-from ...models.registry import file_of
+from ..sweep.code import code_digest
 from ..sweep.sweep import Sweep
+from .folder import Folder
 from .log import Log, retrying
 
 
-def source_digests(sweep: Sweep) -> dict[str, str]:
-    """For the sweep's provenance: a digest of each user's model, by name and version."""
-    digests = {}
-    for model in {
-        point.model.name: point.model for point in sweep._points if not point.model.is_builtin
-    }.values():
-        with contextlib.suppress(OSError, TypeError):  # its source is not to be had
-            source = inspect.getsource(model.grow).encode() if not (file := file_of(model)) else file[1]
-            digests[f"{model.name} version {model.version}"] = hashlib.sha256(source).hexdigest()[:16]
-    return digests
+def code_provenance(sweep: Sweep, folder: Folder) -> dict[str, Any]:
+    """For a sweep that is about to compute runs."""
+    sources = _digests(sweep)
+    recorded = _recorded(folder.sweeps) if sources else {}
+    new = [model for model, digest in sources.items() if digest not in recorded.get(model, ())]
+    stored = _stored_models(folder.runs) if any(model in recorded for model in new) else set()
+    new_code = {model: [] if model in stored else sorted(recorded.get(model, ())) for model in new}
+    return {"sources": sources} | ({"new_code": new_code} if new_code else {})
 
 
-def edit_warnings(sweep: Sweep, sweeps: Log) -> list[str]:
-    def recorded() -> list[dict[str, str]]:
-        batches = [batch for part in sweeps.parts() for batch in sweeps.batches(part, ["provenance"])]
-        return [json.loads(text).get("sources", {}) for batch in batches for text in batch[0].to_pylist()]
-
-    digests = source_digests(sweep)
-    earlier = retrying(recorded) if digests else []
+def edit_warnings(sweep: Sweep, folder: Folder) -> list[str]:
+    digests = _digests(sweep)
+    recorded = _recorded(folder.sweeps) if digests else {}
+    edited = [model for model, digest in digests.items() if recorded.get(model, set()) - {digest}]
+    stored = _stored_models(folder.runs) if edited else set()
     return [
-        f"The code of {model} has changed since the archive's runs of it, which are used as they are. "
-        "If it now grows other cities, raise its version."
-        for model, digest in digests.items()
-        if any(sources.get(model, digest) != digest for sources in earlier)
+        f"The archive has runs of {model} from other code. They are used as they are, and averaged with new "
+        "ones. If the model now grows other cities, raise its version."
+        for model in edited
+        if model in stored
+    ]
+
+
+def merge_warnings(source: Folder, target: Folder) -> list[str]:
+    """Of models whose code differs between two archives. Refuses if their runs show that it matters."""
+    theirs, ours = _recorded(source.sweeps), _recorded(target.sweeps)
+    edited = {model for model in theirs.keys() & ours.keys() if theirs[model] - ours[model]}
+    if not (edited and (edited := edited & _stored_models(source.runs) & _stored_models(target.runs))):
+        return []
+    for part in source.runs.parts():
+        for rows in source.runs.batches(part, ["run_id", "model", "model_version", "fingerprint"], 65536):
+            rows = rows.filter(
+                [_key(row["model"], row["model_version"]) in edited for row in rows.to_pylist()]
+            )
+            if changed := _another_city(rows, target.runs):
+                raise InputError(
+                    f"The run {changed['run_id']} is another city in {source.location} than in "
+                    f"{target.location}, as the code of {changed['model']!r} differs. Give one of the two "
+                    "models a new name or version and run it again, or keep the archives apart."
+                )
+    return [
+        f"The runs of {model} in {source.location} come from other code than those in {target.location}, "
+        "and are now averaged with them."
+        for model in sorted(edited)
     ]
 
 
 def require_same_cities(rows: pa.Table, runs: Log) -> None:
     """Before measures are added to stored runs, check that they were taken of the same cities."""
+    if changed := _another_city(rows, runs):
+        raise InputError(
+            f"The model {changed['model']!r} now grows another city for the stored run "
+            f"{changed['run_id']}. Raise its version, and draw all randomness from its generator."
+        )
+
+
+def _another_city(rows: pa.Table, runs: Log) -> dict[str, Any] | None:
+    """The first of `rows` whose cells differ from those of the stored run."""
     rows = rows.filter(pc.field("fingerprint").is_valid()) if "fingerprint" in rows.column_names else rows[:0]
     if not len(rows):
-        return
+        return None
     new = {row["run_id"]: row for row in rows.select(["run_id", "model", "fingerprint"]).to_pylist()}
     for batch in (b for part in runs.parts() for b in runs.batches(part, ["run_id", "fingerprint"], 65536)):
         for old in batch.filter(pc.field("run_id").isin(list(new))).to_pylist():
             if old.get("fingerprint") not in (None, new[old["run_id"]]["fingerprint"]):
-                raise InputError(
-                    f"The model {new[old['run_id']]['model']!r} now grows another city for the stored run "
-                    f"{old['run_id']}. Raise its version, and draw all randomness from its generator."
-                )
+                return new[old["run_id"]]
+    return None
+
+
+def _key(model: str, version: int) -> str:
+    return f"{model} version {version}"
+
+
+def _digests(sweep: Sweep) -> dict[str, str]:
+    models = {point.model.name: point.model for point in sweep._points}.values()
+    return {
+        _key(m.name, m.version): digest for m in models if not m.is_builtin and (digest := code_digest(m))
+    }
+
+
+def _recorded(sweeps: Log) -> dict[str, set[str]]:
+    """The digests of the code that may have grown each model's runs."""
+
+    def read() -> list[dict[str, Any]]:
+        batches = (b for part in sweeps.parts() for b in sweeps.batches(part, ["submitted_at", "provenance"]))
+        return [row for batch in batches for row in batch.to_pylist()]
+
+    digests: dict[str, set[str]] = defaultdict(set)
+    for row in sorted(retrying(read), key=lambda row: row["submitted_at"]):
+        provenance = json.loads(row["provenance"])
+        for model, digest in provenance.get("sources", {}).items():
+            digests[model].difference_update(provenance.get("new_code", {}).get(model, ()))
+            digests[model].add(digest)
+    return dict(digests)
+
+
+def _stored_models(runs: Log) -> set[str]:
+    def read() -> set[str]:
+        keys = ["model", "model_version"]
+        batches = (batch for part in runs.parts() for batch in runs.batches(part, keys, 65536))
+        rows = (row for batch in batches for row in batch.group_by(keys).aggregate([]).to_pylist())
+        return {_key(row["model"], row["model_version"]) for row in rows}
+
+    return retrying(read)

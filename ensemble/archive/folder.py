@@ -3,8 +3,11 @@
 import json
 import uuid
 
+import pyarrow as pa
+
 from ...models.errors import InputError
-from .log import Log, Part
+from .log import Log, Part, retrying
+from .schema import unify
 from .store import open_store
 
 FORMAT = 1
@@ -31,6 +34,10 @@ class Folder:
     def revision(self) -> tuple[str | None, tuple[tuple[Part, ...], ...]]:
         """The archive's id and each log's files. It changes whenever the content does."""
         return self._id if self.exists() else None, tuple(tuple(log.parts()) for log in self.logs)
+
+    def run_columns(self) -> pa.Schema:
+        """The columns of the runs and their additions, which queries read as one table."""
+        return retrying(lambda: unify(log.schema(log.parts()) for log in (self.runs, self.additions)))
 
     def exists(self) -> bool:
         """Raises if something other than an archive of a known format is there."""

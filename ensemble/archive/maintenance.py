@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...models.errors import InputError
+from .edits import merge_warnings
 from .folder import Folder
 from .index import groups
 from .inputs import INPUTS
@@ -54,16 +55,22 @@ def set_aside(folder: Folder, name: str) -> None:
     store.remove(name)
 
 
-def merge(source: Folder, target: Folder) -> None:
-    """Add to `target` what it lacks of `source`, which is only read. Safe to repeat after an interruption."""
+def merge(source: Folder, target: Folder) -> list[str]:
+    """Add to `target` what it lacks of `source`, which is only read, and return any warnings.
+
+    Safe to repeat after an interruption.
+    """
     if not source.exists():
         raise InputError(f"There is no archive at {source.location}.")
+    unify([target.run_columns(), source.run_columns()])  # refuses clashing columns first
+    warnings = retrying(lambda: merge_warnings(source, target))
     writer = Writer(target)
 
     def copy_all() -> None:
-        unify(log.schema(log.parts()) for log in (target.runs, source.runs))  # refuses clashing columns first
         target.create()
         for name in sorted(set(_input_names(source.store)) - set(_input_names(target.store))):
+            if problem := _check(source.store, name).problem:
+                raise DamagedFile(source.store.path(name), problem)
             _copy(source.store, name, target.store, name)
         for rows in _chunks(source.runs):
             writer.add_runs(rows)
@@ -80,6 +87,7 @@ def merge(source: Folder, target: Folder) -> None:
 
     retrying(copy_all)
     target.tidy()
+    return warnings
 
 
 def _check(store: Store, name: str) -> FileCheck:

@@ -6,6 +6,7 @@ from ...models.errors import InputError
 from ...models.model import Model
 from ...stats.catalogue import MEASURES
 from ...stats.options import Options
+from ..sweep.settings import ModelSettings, SweepSettings
 
 OBSERVED = "observed"
 """The `model` of a real city's row."""
@@ -19,7 +20,7 @@ _COLUMNS = """
 
 
 def check_parameter_names(model: Model) -> None:
-    """A parameter becomes a column, so its name must be free."""
+    """A parameter becomes a column, so its name must be free. It also stands among the keys of a sweep."""
     if model.name == OBSERVED:
         raise InputError(f"The name {OBSERVED!r} is kept for real cities; give your model another.")
     taken = {*_COLUMNS.split(), *Options.model_fields}
@@ -31,3 +32,5 @@ def check_parameter_names(model: Model) -> None:
             raise InputError(f"Rename the {model.name} parameter {name!r}: map_ is kept for real cities.")
         if name in taken or name.startswith("zipf_"):
             raise InputError(f"Rename the {model.name} parameter {name!r}: the archive has such a column.")
+        if name in {"models", *SweepSettings.model_fields, *ModelSettings.model_fields}:
+            raise InputError(f"Rename the {model.name} parameter {name!r}: a sweep has such a key.")

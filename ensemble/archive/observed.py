@@ -42,22 +42,24 @@ def add_observed(
     snapshots: Iterable[int],
     date: int | None,
 ) -> str:
+    if not isinstance(pattern, Pattern):
+        raise InputError("A city is a Pattern. Make one with read_map(...) or Pattern.from_mask(image).")
     if options.get("connectivity") == pattern.neighbourhood:
         options = {**options, "connectivity": None}
     measuring = Measuring.of(_MODEL, measures, options, snapshots)
     folder.create()
     in_metres = pattern.georeference is not None or tuple(pattern.cell_size) != (1, 1)
-    described = Observed(
-        city=city,
-        map=save_pattern(folder.store, pattern),
-        map_date=date,
-        map_unit="m" if in_metres else "cell",
-        map_cell_height=pattern.cell_size[0],
-        map_cell_width=pattern.cell_size[1],
-        map_centre_row=pattern.centre[0],
-        map_centre_column=pattern.centre[1],
-    )
-    point = Point(_MODEL, described, measuring)
+    described = {
+        "city": city,
+        "map": save_pattern(folder.store, pattern),
+        "map_date": date,
+        "map_unit": "m" if in_metres else "cell",
+        "map_cell_height": pattern.cell_size[0],
+        "map_cell_width": pattern.cell_size[1],
+        "map_centre_row": pattern.centre[0],
+        "map_centre_column": pattern.centre[1],
+    }
+    point = Point(_MODEL, _MODEL.validate(described), measuring)
     start = time.perf_counter()
     record = measure_run(point, pattern, point.identity(0, 0), 0)
     record.seconds = time.perf_counter() - start

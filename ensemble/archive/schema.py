@@ -142,7 +142,12 @@ def unify(schemas: Iterable[pa.Schema]) -> pa.Schema:
             continue
         previous = schema
         for field in schema:
-            kept = fields.setdefault(field.name, field)
+            kept = fields.setdefault(field.name.lower(), field)
+            if kept.name != field.name:
+                raise InputError(
+                    f"SQL cannot tell the columns {kept.name!r} and {field.name!r} apart. Spell the classes "
+                    "alike, or use another archive."
+                )
             numbers = {kept.type, field.type} == {pa.int64(), pa.float64()}
             if role_of(kept) != role_of(field) or not (numbers or kept.type.equals(field.type)):
                 raise InputError(
@@ -150,7 +155,7 @@ def unify(schemas: Iterable[pa.Schema]) -> pa.Schema:
                     f"{role_of(field)} of type {field.type}. Rename it, or use another archive."
                 )
             if numbers:
-                fields[field.name] = kept.with_type(pa.float64())
+                fields[field.name.lower()] = kept.with_type(pa.float64())
     return pa.schema(fields.values())
 
 
@@ -159,8 +164,11 @@ def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
     if table.schema.equals(schema):
         return table
     present = set(table.column_names)
+    # A whole number beyond 2**53 is rounded as it widens, as in SQL. `parameters` keeps it exact.
     columns = [
-        table[field.name].cast(field.type) if field.name in present else pa.nulls(len(table), field.type)
+        table[field.name].cast(field.type, safe=False)
+        if field.name in present
+        else pa.nulls(len(table), field.type)
         for field in schema
     ]
     return pa.Table.from_arrays(columns, schema=schema)

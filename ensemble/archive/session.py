@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import duckdb
+import numpy as np
 import pyarrow as pa
 
 from ...models.errors import ConurbError, InputError
@@ -55,6 +56,7 @@ class Session:
         self, sql: str | Callable[[Columns], str], bindings: Bindings, fetch: Callable[[Any], pa.Table]
     ) -> pa.Table:
         """`fetch` of a query's result, on the files as they are now."""
+        bindings = _plain(bindings)
 
         def attempt() -> pa.Table:
             self.refresh()
@@ -132,8 +134,25 @@ class Session:
         )
         if isinstance(error, at_fault) and not about_files:
             return InputError(f"{message.strip()}\n`conurb sql --schema` lists the views and their columns.")
+        if isinstance(error, duckdb.IOException) and not about_files:  # a file that the query itself names
+            return ConurbError(message.strip())
         hint = "`conurb verify` checks the archive's files."
         return ConurbError(f"{message.strip()}\n{hint}")
+
+
+def _plain(bindings: Any) -> Bindings:
+    """DuckDB does not take NumPy's whole numbers, which a loop over a result gives."""
+
+    def item(value: Any) -> Any:
+        return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+
+    if isinstance(bindings, Mapping):
+        return {name: item(value) for name, value in bindings.items()}
+    if isinstance(bindings, list | tuple | np.ndarray):
+        return [item(value) for value in bindings]
+    if bindings is not None:
+        raise InputError(f"bindings is a list or a mapping, such as [{bindings!r}].")
+    return None
 
 
 def _with_standard_columns(stored: pa.Schema) -> pa.Schema:

@@ -234,6 +234,6 @@ Store = LocalStore | S3Store
 def open_store(location: str) -> Store:
     if location.startswith("s3://"):
         return S3Store(location)
-    if "://" in location:
+    if "://" in location or not location.strip():
         raise InputError(f"An archive is a folder or s3://BUCKET/PREFIX, not {location!r}.")
     return LocalStore(location)

@@ -14,7 +14,7 @@ import pyarrow as pa
 from ...models.errors import ConurbError
 from ..sweep.point import Point
 from ..sweep.sweep import Sweep
-from .edits import require_same_cities, source_digests
+from .edits import code_provenance, require_same_cities
 from .folder import Folder
 from .index import Flags, Index, complete, groups, present
 from .inputs import save_layer
@@ -48,9 +48,9 @@ class Writer:
 
     def check_columns(self, points: Sequence[Point]) -> None:
         """Refuse, before any work, parameters whose types clash with each other's or the archive's."""
-        stored = retrying(lambda: self.folder.runs.schema(self.folder.runs.parts()))
         classes = dict.fromkeys(point.model.parameters for point in points)
-        unify([stored, *(pa.schema(setting_fields(parameters, "parameter")) for parameters in classes)])
+        schemas = [pa.schema(setting_fields(parameters, "parameter")) for parameters in classes]
+        unify([self.folder.run_columns(), *schemas])
 
     def add_runs(self, rows: pa.Table) -> None:
         """Store the runs that are new, and as additions those that bring new measures."""
@@ -72,6 +72,7 @@ class Writer:
             return later
 
         with self._writing():
+            unify([self.folder.run_columns(), rows.schema])  # a commit checks only its own log
             self.folder.runs.commit(new_runs)
             self.catch_up()
             self.folder.additions.commit(new_measures)
@@ -84,14 +85,18 @@ class Writer:
             self.folder.failures.commit(lambda _: pa.Table.from_pylist(failures, FAILURES))
             self.folder.failures.compact()
 
-    def add_sweep(self, sweep: Sweep, replicates: Sequence[int]) -> None:
-        """Record a sweep with the replicates it plans for each point, unless that much is on record."""
+    def add_sweep(self, sweep: Sweep, replicates: Sequence[int], *, computes: bool = True) -> None:
+        """Record a sweep with the replicates it plans for each point, unless that much is on record.
+
+        The code of users' models goes on record only if the sweep `computes` runs with it.
+        """
         points = [
             {"point_id": point.id, "replicates": count, "measured": point.measuring.tag}
             for point, count in zip(sweep._points, replicates, strict=True)
         ]
-        provenance = {name: version(name) for name in _LIBRARIES}
+        provenance: dict[str, Any] = {name: version(name) for name in _LIBRARIES}
         provenance |= {"python": platform.python_version(), "system": platform.system()}
+        provenance |= code_provenance(sweep, self.folder) if computes else {"sources": {}}
         row = {
             "sweep_id": sweep.id,
             "name": sweep.name,
@@ -100,7 +105,7 @@ class Writer:
             "runs": sum(replicates),
             "submitted_at": now(),
             "definition": json.dumps(sweep._definition, default=str),
-            "provenance": json.dumps(provenance | {"sources": source_digests(sweep)}),
+            "provenance": json.dumps(provenance),
             "points": points,
         }
         with self._writing():
@@ -110,15 +115,23 @@ class Writer:
             self.folder.tidy()
 
     def add_sweep_rows(self, rows: pa.Table) -> None:
-        log = self.folder.sweeps
+        log, keys = self.folder.sweeps, ["sweep_id", "runs", "submitted_at"]
 
         def unrecorded(parts: list[Part]) -> pa.Table:
             planned: dict[str, int] = {}
-            for batch in (batch for part in parts for batch in log.batches(part, ["sweep_id", "runs"])):
+            known = set()
+            for batch in (batch for part in parts for batch in log.batches(part, keys)):
                 for row in batch.to_pylist():
                     planned[row["sweep_id"]] = max(row["runs"], planned.get(row["sweep_id"], 0))
-            keys = rows.select(["sweep_id", "runs"]).to_pylist()
-            return rows.filter([row["runs"] > planned.get(row["sweep_id"], 0) for row in keys])
+                    known.add((row["sweep_id"], row["submitted_at"]))
+
+            def is_news(row: dict[str, Any]) -> bool:
+                return row["runs"] > planned.get(row["sweep_id"], 0) or (
+                    "new_code" in json.loads(row["provenance"])
+                    and (row["sweep_id"], row["submitted_at"]) not in known
+                )
+
+            return rows.filter(list(map(is_news, rows.select([*keys, "provenance"]).to_pylist())))
 
         with self._writing():
             log.commit(unrecorded)

@@ -5,7 +5,6 @@ import contextlib
 import importlib.util
 import shutil
 import sys
-import sysconfig
 import tempfile
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -19,6 +18,7 @@ from ...models.errors import InputError
 from ...models.layer import Layer
 from ...models.model import Model
 from ...models.registry import builtin_models, file_of, find_model, run_file
+from ..sweep.code import is_installed, model_files, module_file
 from ..sweep.point import Measuring, Point, from_canonical
 from ..sweep.sweep import Sweep
 
@@ -38,7 +38,7 @@ class PointOrder:
 
 @dataclass
 class ModelFiles:
-    """A user's model file, and the modules beside it that have been imported."""
+    """A user's model file, and the modules beside it that it imports or that have been imported."""
 
     path: Path
     name: str
@@ -46,8 +46,11 @@ class ModelFiles:
 
     @classmethod
     def of(cls, path: Path, source: bytes, name: str) -> "ModelFiles":
-        loaded = [file for file in path.parent.glob("*.py") if _module_file(file.stem) == str(file)]
-        return cls(path, name, {file.name: file.read_bytes() for file in loaded} | {path.name: source})
+        loaded = [file for file in path.parent.glob("*.py") if module_file(file.stem) == str(file)]
+        files = {file: file.read_bytes() for file in loaded} | model_files(path, source)
+        return cls(
+            path, name, {file.name: text for file, text in files.items() if file.parent == path.parent}
+        )
 
     def load(self) -> Model:
         folder = self.path.parent
@@ -125,25 +128,13 @@ def _point(cargo: Cargo, order: PointOrder) -> Point:
     return Point(model, from_canonical(model, order.parameters, cargo.layers.__getitem__), order.measuring)
 
 
-def _module_file(module: str) -> str:
-    return getattr(sys.modules.get(module), "__file__", None) or ""
-
-
-def _is_installed(module: str) -> bool:
-    path = _module_file(module)
-    libraries = tuple(sysconfig.get_path(name) for name in ("purelib", "platlib", "stdlib"))
-    return module.startswith("conurb.") or path.startswith(libraries)
-
-
 def _pickled(model: Model) -> bytes:
     """By value, since a user's own module is seldom on the workers."""
     parts: list[Any] = [getattr(model.grow, "func", model.grow), model.parameters]
     names = {getattr(part, "__module__", None) or "" for part in parts}
     names -= {"__main__", *cloudpickle.list_registry_pickle_by_value()}
     with contextlib.ExitStack() as stack:
-        for module in [
-            sys.modules[name] for name in names if name in sys.modules and not _is_installed(name)
-        ]:
+        for module in [sys.modules[name] for name in names if name in sys.modules and not is_installed(name)]:
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:

@@ -86,10 +86,10 @@ def _reach(address: str) -> "Client":
 @contextlib.contextmanager
 def _local(count: int | None) -> Iterator["Client"]:
     most = _MAX_WORKERS_A_CORE * (os.cpu_count() or 1)
-    if count is not None and not 1 <= count <= most:
-        raise InputError(f"This machine can run from 1 to {most} workers, not {count}.")
+    if count is not None and count not in range(1, most + 1):
+        raise InputError(f"This machine can run from 1 to {most} workers, not {count!r}.")
     # The workers start first, to do their imports while this process does its own.
-    with contextlib.closing(_Workers(count or available_cores())) as workers, _quiet_dask():
+    with contextlib.closing(_Workers(int(count or available_cores()))) as workers, _quiet_dask():
         import dask
         from distributed import Client, LocalCluster
 

@@ -46,7 +46,7 @@ class _Child:
     def attempt(self, cargo: Cargo, run: tuple[Any, ...], time_limit: float | None) -> Record | Failure:
         self._send((None if cargo is self._cargo else cargo, run))
         self._cargo = cargo
-        deadline = time.monotonic() + (time_limit or 0) + 2 * _TICK_SECONDS
+        deadline = time.monotonic() + min(time_limit or 0, threading.TIMEOUT_MAX / 2) + 2 * _TICK_SECONDS
         while True:
             try:
                 answer = self._answers.get(timeout=time_limit and max(0, deadline - time.monotonic()))
@@ -99,7 +99,8 @@ def _serve() -> None:
             stack = traceback.walk_stack(sys._current_frames()[threading.main_thread().ident or 0])
             last, previous = time.monotonic(), last
             if any(frame.f_code.co_name in ("_find_and_load", "_compile_for_args") for frame, _ in stack):
-                answer(last - previous)
+                with contextlib.suppress(BrokenPipeError):  # the worker has just ended
+                    answer(last - previous)
         os._exit(0)
 
     threading.Thread(target=watch, args=[os.getppid()], daemon=True).start()

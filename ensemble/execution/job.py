@@ -80,7 +80,7 @@ class Job:
 
     def record(self) -> None:
         """Put the sweep on record, which creates the archive."""
-        self._writer.add_sweep(self.sweep, self._plan.replicates())
+        self._writer.add_sweep(self.sweep, self._plan.replicates(), computes=self._plan.unfinished > 0)
 
     def seconds_left(self) -> float | None:
         """On one core. It sums over all points, so it is kept for a moment."""

@@ -58,15 +58,15 @@ def run(
         raise InputError(
             f"run takes a Sweep, not {sweep!r}. Make one with Sweep(...) or Sweep.from_file(...)."
         )
-    if isinstance(client, str):
-        raise InputError(f"client is a Dask Client. For an address, write scheduler={client!r}.")
+    if client is not None:
+        _check_client(client)
     if sum(choice is not None for choice in (client, scheduler, workers)) > 1:
         raise InputError("Give only one of a client, a scheduler and a number of local workers.")
     if client is None and scheduler is None:
         require_local_memory(sweep)
     archive = archive if isinstance(archive, Archive) else Archive(archive)
     with Reporter(progress) as reporter, contextlib.closing(Job(sweep, archive)) as job:
-        for warning in sweep_warnings(sweep) + edit_warnings(sweep, archive._folder.sweeps):
+        for warning in sweep_warnings(sweep) + edit_warnings(sweep, archive._folder):
             reporter.note(f"Warning: {warning}")
         if job.advance():
             job.record()
@@ -75,6 +75,21 @@ def run(
                 _drive(job, connected, reporter)
     imprecise = {sweep._points[p].id: str(v) for p, v in sorted(job.verdicts.items()) if v != "reached"}
     return Outcome(sweep.id, job.computed, job.reused, job.failed, job.first_error, imprecise, archive)
+
+
+def _check_client(client: object) -> None:
+    from distributed import Client
+
+    if isinstance(client, str):
+        raise InputError(f"client is a Dask Client. For an address, write scheduler={client!r}.")
+    if not isinstance(client, Client):
+        raise InputError(
+            f"client is a Dask Client, not {type(client).__name__}. Give Client(cluster), or workers=N."
+        )
+    if client.asynchronous:
+        raise InputError("run waits for its sweep, so give a Client made without asynchronous=True.")
+    if client.status == "closed":
+        raise InputError("The Client is closed. Make a new one.")
 
 
 def _drive(job: Job, client: "Client", reporter: Reporter) -> None:

@@ -79,7 +79,10 @@ class Ledger:
         if len(found) > 1:
             raise InputError(f"Several sweeps start with {sweep!r}. Give more of the id.")
         if not found:
-            raise UnknownSweep(f"The service has no sweep {sweep!r}. `conurb status` lists them.")
+            raise UnknownSweep(
+                f"The service has no sweep {sweep!r}. `conurb status` lists its sweeps, and with --archive DIR "
+                "also those of `conurb run`."
+            )
         return found[0]
 
     def unfinished(self, sweep_id: str) -> Entry | None:

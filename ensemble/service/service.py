@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from ...models.errors import ConurbError, InputError
 from ..archive.archive import Archive
+from ..archive.edits import edit_warnings
 from ..sweep.checks import require_local_memory, sweep_warnings
 from ..sweep.sweep import Sweep, build_sweep
 from .confinement import ConfinedSources
@@ -74,11 +75,10 @@ class Service:
         if self._ledger.unfinished(sweep.id):
             return sweep.id
         self._require_room()
+        warnings = sweep_warnings(sweep) + edit_warnings(sweep, self.archive._folder)
         job = prepare_job(sweep, self.archive)
         models, points = ", ".join(sweep._references), len(sweep._points)
-        entry = Entry(
-            sweep.id, sweep.name, models, points, len(sweep), sweep._definition, sweep_warnings(sweep)
-        )
+        entry = Entry(sweep.id, sweep.name, models, points, len(sweep), sweep._definition, warnings)
         count_runs(entry, job)
         with self._admitting:
             if not self._ledger.unfinished(sweep.id):

@@ -11,7 +11,9 @@ import pydantic
 from ...models.errors import InputError, unknown_name, validated
 from ...models.layer import Layer
 from ...models.model import Model, canonical
+from ...models.registry import file_of
 from ..archive.names import check_parameter_names
+from .code import model_files
 from .designs import sample_spans, table_points
 from .point import Measuring, Point, from_canonical
 from .settings import ModelSettings, SweepSettings
@@ -39,6 +41,8 @@ def expand(block: Mapping[str, Any], sweep: SweepSettings, sources: Sources) -> 
         raise InputError('Each [[models]] table needs a model, such as model = "dla".')
     model = sources.model(block["model"])
     check_parameter_names(model)
+    if file := file_of(model):
+        model_files(*file[:2])  # refuses a helper that another of its name hides
     keys = {key: value for key, value in block.items() if key in ModelSettings.model_fields}
     settings = validated(ModelSettings, keys, "sweep key")
     given = given_parameters(model, block)
@@ -83,6 +87,9 @@ def expand(block: Mapping[str, Any], sweep: SweepSettings, sources: Sources) -> 
 
 def _require_round_trip(point: Point) -> None:
     """Workers and `show` rebuild parameters from their stored form, which must give the same ones."""
+    for name, value in point.parameters:
+        if isinstance(value, int) and not -(2**63) <= value < 2**63:
+            raise InputError(f"The {point.model.name} parameter {name}={value} does not fit in 64 bits.")
     layers = {layer.digest: layer for layer in point.layers}
     try:
         rebuilt = canonical(from_canonical(point.model, point.canonical, layers.__getitem__))

@@ -29,7 +29,7 @@ class Measuring:
         options: Mapping[str, Any],
         snapshots: Iterable[int] = (),
     ) -> "Measuring":
-        names = list(measures or ["default"])
+        names = [measures] if isinstance(measures, str) else list(measures or ["default"])
         chosen = select_measures([*names, *(model.measures if "default" in names else ())])
         checked = validated(Options, options, "measuring option")
         return cls(tuple(measure.name for measure in chosen), checked, tuple(sorted(set(snapshots))))

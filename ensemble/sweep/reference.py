@@ -1,13 +1,13 @@
 """Describe parameters from their declarations, for the command line, the docs and the dashboard."""
 
+import enum
 import json
-import typing
 from typing import Any
 
 import pydantic
 from pydantic.fields import FieldInfo
 
-from .fields import field_kinds
+from .fields import choices, field_kinds
 
 _BOUNDS = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}
 
@@ -30,17 +30,13 @@ def _default(field: FieldInfo) -> Any:
     if field.is_required():
         return "required"
     default = field.get_default(call_default_factory=True)
+    if isinstance(default, enum.Enum):
+        return default.value
     return json.loads(default.model_dump_json()) if isinstance(default, pydantic.BaseModel) else default
 
 
 def _range(field: FieldInfo) -> str:
-    if choices := _choices(field.annotation):
-        return ", ".join(map(str, choices))
+    if values := choices(field.annotation):
+        return ", ".join(map(str, values))
     bounds = [(sign, getattr(rule, name, None)) for name, sign in _BOUNDS.items() for rule in field.metadata]
     return ", ".join(f"{sign} {value:.12g}" for sign, value in bounds if value is not None)
-
-
-def _choices(annotation: Any) -> list[Any]:
-    if typing.get_origin(annotation) is typing.Literal:
-        return list(typing.get_args(annotation))
-    return [choice for argument in typing.get_args(annotation) for choice in _choices(argument)]

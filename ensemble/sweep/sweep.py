@@ -51,8 +51,10 @@ class Sweep:
         keys = {key: value for key, value in locals().items() if value is not None and key != "self"}
         if isinstance(points, PathLike):
             keys["points"] = os.fspath(points)
-        elif hasattr(points, "to_dict"):  # a pandas DataFrame
-            keys["points"] = cast(Any, points).to_dict("records")
+        elif hasattr(points, "to_dict"):  # a pandas DataFrame, where a blank means the default too
+            frame = cast(Any, points)
+            rows = zip(frame.to_dict("records"), frame.isna().to_dict("records"), strict=True)
+            keys["points"] = [{k: v for k, v in row.items() if not blank[k]} for row, blank in rows]
         self._build(keys.pop("values") | keys, Sources())
 
     @classmethod

@@ -1,6 +1,7 @@
 """From the values that users give for a parameter to the values that a model takes."""
 
 import json
+import typing
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from ...models.errors import InputError, unknown_name
 from ...models.layer import Layer
 from ...models.model import Model
-from .fields import Kind, field_kinds
+from .fields import Kind, choices, field_kinds
 from .settings import ModelSettings, SweepSettings
 from .sources import Sources
 from .words import MAX_POINTS, Span, parse_values
@@ -27,7 +28,7 @@ def axis(model: Model, name: str, given: Any, sources: Sources) -> list[Any] | S
         raise unknown_name(f"{model.name} parameter", name, kinds)
     kind = kinds[name]
     if isinstance(given, str) and kind not in ("layer", "structure"):
-        return [text.strip() for text in given.split(",")] if kind == "text" else parse_values(name, given)
+        return _texts(model, name, given) if kind == "text" else parse_values(name, given)
     listed = isinstance(given, list | tuple | range) or getattr(given, "ndim", None) == 1
     if listed and not 0 < len(given) <= MAX_POINTS:
         raise InputError(f"{name} has {len(given):,} values; give from 1 to {MAX_POINTS:,}.")
@@ -40,11 +41,19 @@ def single_point(model: str | Model, values: Mapping[str, Any], folder: Path | N
     found = sources.model(model)
     point = {}
     for name, given in values.items():
-        choices = axis(found, name, given, sources)
-        if isinstance(choices, Span) or len(choices) != 1:
+        listed = axis(found, name, given, sources)
+        if isinstance(listed, Span) or len(listed) != 1:
             raise InputError(f"{name}={given} gives several values; one city needs one.")
-        point[name] = choices[0]
+        point[name] = listed[0]
     return point
+
+
+def _texts(model: Model, name: str, given: str) -> list[str | None]:
+    """`none` unsets optional text, as it does a number, unless it is one of the choices."""
+    annotation = model.parameters.model_fields[name].annotation
+    unsets = type(None) in typing.get_args(annotation)
+    texts = [text.strip() for text in given.split(",")]
+    return [None if unsets and t.lower() == "none" and t not in choices(annotation) else t for t in texts]
 
 
 def _load(name: str, kind: Kind, value: Any, sources: Sources) -> Any:

@@ -127,6 +127,11 @@ def test_a_models_file_travels_with_its_helpers(tmp_path, client):
     assert run(sweep, tmp_path / "a", client).summary()["mean"].to_pylist() == [7]
 
 
+def test_what_is_no_client_is_refused(tmp_path, client):
+    with pytest.raises(InputError, match=r"Client\(cluster\)"):
+        run(scatter(1), tmp_path, client.cluster)
+
+
 def coverage(draw, truth, target, trials, generator):
     """How often the interval at the stopping point holds the truth."""
     hits = 0

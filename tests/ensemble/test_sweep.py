@@ -165,3 +165,4 @@ def test_keywords_and_pandas_give_the_same_points():
     expected = ids(Sweep("sgm", {"gamma": [2, 3]}))
     assert ids(Sweep("sgm", gamma=pd.Series([2, 3]))) == expected
     assert ids(Sweep("sgm", points=pd.DataFrame({"gamma": [2, 3]}))) == expected
+    assert ids(Sweep("sgm", points=pd.DataFrame({"gamma": [2, 3], "cells": np.nan}))) == expected

@@ -7,6 +7,8 @@ from conurb.ensemble import Archive, Sweep
 from conurb.ensemble.archive.names import check_parameter_names
 from conurb.ensemble.archive.views import SCHEMA_QUERY
 from conurb.ensemble.cli.results import print_summary
+from conurb.ensemble.execution.batch import Failure
+from conurb.ensemble.execution.job import Job
 from conurb.models import InputError, Layer, Model, Parameters, Pattern, grow
 from conurb.models.errors import ConurbError
 from conurb.stats import measure
@@ -78,6 +80,36 @@ def test_the_pooled_interval_covers_when_runs_differ_more_than_their_clusters_do
            (SELECT zipf_exponent(sum(count * ln(cluster_size)) / sum(count)) AS truth FROM cluster_sizes)"""
     )
     assert 0.90 <= covered[0][0].as_py() <= 0.99
+
+
+def test_the_pooled_interval_counts_only_the_runs_that_give_it_clusters(tmp_path):
+    def grow_rare(_, generator):
+        mask = np.zeros((SIDE, SIDE), dtype=bool)
+        mask[:10] = True
+        mask[11:] = generator.random((SIDE - 11, SIDE)) < 0.2 * (generator.random() < 0.25)
+        return Pattern.from_mask(mask)
+
+    def fit(folder, replicates):
+        (row,) = store(tmp_path / folder, sweep, replicates).zipf_pooled().to_pylist()
+        return [row[f"zipf_without_largest{end}"] for end in ("", "_ci_low", "_ci_high")]
+
+    model = Model("rare", Parameters, grow_rare)
+    sweep = Sweep(model, replicates=20, measures=["clusters"])
+    giving = [r for r in range(20) if len(grow(model, replicate=r)) > 10 * SIDE]
+    assert 2 <= len(giving) < 10
+    assert fit("all", range(20)) == pytest.approx(fit("giving", giving))
+    exponent, *ends = fit("one", [r for r in range(20) if r not in giving[1:]])
+    assert (exponent > 1, ends) == (True, [None, None])
+
+
+def test_a_run_fails_only_for_the_sweeps_that_lack_it(tmp_path):
+    archive = store(tmp_path, scatter(3))
+    job = Job(scatter(3, ["shape"]), archive)
+    job.record()
+    job._fail(0, 1, Failure("timeout", "slow"))
+    job.close()
+    counts = archive.sql("SELECT done, failed FROM sweeps ORDER BY done").to_pylist()
+    assert counts == [{"done": 0, "failed": 1}, {"done": 3, "failed": 0}]
 
 
 def test_what_is_undefined_is_null(tmp_path):
@@ -190,6 +222,50 @@ def test_a_column_of_another_type_is_refused(tmp_path):
     with pytest.raises(InputError, match="'share'"):
         store(tmp_path, Sweep(worded, measures=["area"]))
     assert results(tmp_path) == before
+
+
+def test_columns_that_sql_would_confuse_are_refused_also_as_additions(tmp_path):
+    class Shops(Parameters):
+        share_shop: float = 0.5
+
+    def classed(name, measures):
+        city = Pattern([[0, 0], [1, 1]], (2, 2), (0, 0), classes=[0, 0], class_names=(name,))
+        return Sweep(Model(name.lower(), Parameters, lambda *_: city), replicates=1, measures=measures)
+
+    store(
+        tmp_path, Sweep(Model("shops", Shops, classed("shop", None)._points[0].model.grow), measures=["area"])
+    )
+    archive = store(tmp_path, classed("shop", ["area"]))
+    with pytest.raises(InputError, match="'share_shop'"):
+        store(tmp_path, classed("shop", ["classes"]))
+    with pytest.raises(InputError, match="cannot tell"):
+        store(tmp_path, classed("Shop", ["classes"]))
+    assert len(results(archive)) == 11
+
+
+def test_a_huge_whole_number_beside_a_float_does_not_stop_compaction(tmp_path):
+    class Real(Parameters):
+        need: float = 0.5
+
+    archive = store(tmp_path, scatter(1, need=2**60 + 1))
+    real = Sweep(
+        Model("real", Real, lambda _, g: grow_scatter(Scatter(), g)), replicates=7, measures=["area"]
+    )
+    for replicate in range(7):
+        store(tmp_path, real, [replicate])
+    assert (len(archive._folder.runs.parts()), len(results(archive))) == (1, 8)
+
+
+def test_bindings_may_be_numpy_values(archive):
+    assert archive.sql("SELECT ? AS x", [np.int64(3)]).to_pylist() == [{"x": 3}]
+    with pytest.raises(InputError, match=r"such as \[3\]"):
+        archive.sql("SELECT ?", 3)
+
+
+def test_a_small_mean_without_an_interval_keeps_its_digits(archive, capsys):
+    row = archive.summary().to_pylist()[0] | {"mean": 1.23456e-5, "sd": None, "ci_low": None, "ci_high": None}
+    print_summary([row], [])
+    assert "1.235e-05" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

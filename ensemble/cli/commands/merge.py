@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from ..options import DEFAULT_ARCHIVE, ArchiveOption, FormatOption
-from ..output import Format, print_rows
+from ..output import Format, note, print_rows
 
 
 def command(
@@ -22,6 +22,7 @@ def command(
     rows = []
     for source in [Archive(location) for location in sources]:
         before = runs(target)
-        merge(source._folder, target._folder)
+        for warning in merge(source._folder, target._folder):
+            note(f"Warning: {warning}")
         rows.append({"source": source.location, "runs": runs(source), "added": runs(target) - before})
     print_rows(rows, format)

@@ -113,14 +113,16 @@ def _report(sweep: "Sweep", outcome: "Outcome", seconds: float, format: Format) 
 def _print_estimate(sweep: "Sweep", archive: str, workers: int | None, format: Format) -> None:
     from ....models.errors import format_bytes
     from ...archive.archive import Archive
+    from ...archive.edits import edit_warnings
     from ...execution.cluster import available_cores
     from ...execution.estimate import estimate
     from ...execution.progress import format_seconds
     from ...sweep.checks import sweep_warnings
 
-    for warning in sweep_warnings(sweep):
+    opened = Archive(archive)
+    for warning in sweep_warnings(sweep) + edit_warnings(sweep, opened._folder):
         note(f"Warning: {warning}")
-    estimates = estimate(sweep, Archive(archive))
+    estimates = estimate(sweep, opened)
     print_rows(map(vars, estimates), format)
     cores = workers or available_cores()
     seconds = sum(part.core_seconds or 0 for part in estimates) / cores
