@@ -51,14 +51,12 @@ def _root(
     """
 
 
-def main() -> None:
+def run_command() -> None:
     # Collecting garbage while the libraries load, and again at exit, would add half a second to each command.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="conurb")
-    except KeyboardInterrupt:
-        sys.exit(130)
     except Exception as error:
         if os.environ.get("CONURB_TRACEBACK"):
             raise
