@@ -28,6 +28,10 @@ class LocalStore:
 
     def __init__(self, location: str) -> None:
         self.root = str(Path(location).expanduser().absolute())
+        try:
+            self.root.encode()
+        except UnicodeEncodeError:  # DuckDB could not name its files
+            raise InputError(f"The archive's path {self.root!r} is not UTF-8. Choose another.") from None
 
     def path(self, name: str) -> str:
         return f"{self.root}/{name}"

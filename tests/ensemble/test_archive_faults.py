@@ -160,3 +160,12 @@ def test_archives_merge_without_duplicates(tmp_path):
         9,
         9,
     ]
+
+
+@pytest.mark.parametrize(
+    ("location", "message"),
+    [("a\udcff", "not UTF-8"), (" ", "is a folder or"), ("ftp://a", "is a folder or")],
+)
+def test_a_place_that_cannot_hold_an_archive_is_refused(location, message):
+    with pytest.raises(InputError, match=message):
+        Archive(location)
