@@ -72,3 +72,4 @@ class HeatMap:
     label: str
     cells: Sequence[tuple[int, int, float, Mark]]
     """Column, row, value and mark."""
+    title: str = ""

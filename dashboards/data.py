@@ -115,12 +115,25 @@ class Data:
             found[at:at] = POOLED
         return found
 
-    def moments(self, point: Point, measure: str) -> Row:
-        column = quote(measure)
+    def failures(self, sweep: str | None = None) -> list[Row]:
+        """The failed runs of each point. A run that only failed to get further measures is not lost."""
+        own = f" JOIN _sweep_points USING (point_id, seed) WHERE sweep_id = {literal(sweep)}" if sweep else ""
         return self.rows(
-            f"SELECT {interval_sql(measure)}, min({column}) AS least, max({column}) AS most "
-            f"FROM runs WHERE point_id = {literal(point.id)}"
+            "SELECT point_id, f.model, f.parameters, count(*) AS runs FROM (SELECT * EXCLUDE (sweep_id) "
+            f"FROM failures ANTI JOIN runs USING (run_id)) f{own}{' AND replicate < replicates' * bool(sweep)} "
+            "GROUP BY ALL"
+        )
+
+    def runs_at(self, point: Point, sweep: str | None) -> tuple[str, int]:
+        """The condition for a point's runs, or for those of one sweep, and their number."""
+        where = f"point_id = {literal(point.id)}"
+        if sweep is None:
+            return where, point.runs
+        plan = self.rows(
+            f"SELECT seed, replicates FROM _sweep_points WHERE {where} AND sweep_id = {literal(sweep)}"
         )[0]
+        where += f" AND seed = {plan['seed']} AND replicate < {plan['replicates']}"
+        return where, self.rows(f"SELECT count(*) AS n FROM runs WHERE {where}")[0]["n"]
 
     def run(self, run_id: str) -> Row:
         return self._answers.get(("run", run_id), lambda: self.archive.find_run(run_id))

@@ -15,6 +15,7 @@ from .control import Control
 from .data import Data
 from .markup import Html, data_address, link, tag
 from .plotting import Drawing, Spot, render
+from .wording import spelled
 
 State = Mapping[str, str]
 _INCHES = {4: (4.1, 3.0), 5: (5.2, 4.3), 6: (6.2, 3.5), 7: (7.3, 4.3)}
@@ -65,6 +66,8 @@ class Page:
     button: str = ""
     submit: Callable[[State], State] | None = None
     """Takes the form's values, and returns the state to go to."""
+    subject: str = ""
+    """What its figures are of. A saved figure has no page around it to say so."""
     footnotes: list[Any] = field(default_factory=list)
     """Why a figure is missing."""
     actions: dict[str, Callable[[], object]] = field(default_factory=dict)
@@ -116,7 +119,7 @@ class Page:
         size = inches or _INCHES[span]
         key = key or hashlib.sha256(repr((drawing, size)).encode()).digest()
         picture, spots = self.data.pictures.get(key, lambda: _picture(drawing, size))
-        words = "-".join(re.findall(r"[a-z0-9]+", title.lower().replace("ζ", "zeta")))[:60] or "figure"
+        words = "-".join(re.findall(r"[a-z0-9]+", spelled(title.lower())))[:60] or "figure"
         name = words + f"-{len(self.cards)}" * any(card.name == words for card in self.cards)
         image = tag(
             "img",
@@ -126,6 +129,7 @@ class Page:
             height=round(size[1] * 96),
         )
         hint = " Click a point for its cities." if any(" href=" in spot for spot in spots[:1]) else None
+        description = ". ".join(filter(None, [self.subject, title, caption])) + f"\n\n{sql}"
         self.add(
             title,
             tag("div", image, spots, class_="figure"),
@@ -134,7 +138,7 @@ class Page:
             span=span,
             formats=("png", "svg", "pdf"),
             name=name,
-            save=lambda format: render(drawing, size, format, f"{title}. {caption}\n\n{sql}")[0],
+            save=lambda format: render(drawing, size, format, description)[0],
             drawing=drawing,
             sql=sql,
         )

@@ -281,4 +281,6 @@ def _draw_heat_map(axes: Axes, heat: HeatMap) -> Placed:
     _label_axis(axes.xaxis, heat.x)
     _label_axis(axes.yaxis, heat.y)
     _colour_bar(axes, mesh, Axis(heat.label))
+    if heat.title:
+        axes.set_title(heat.title, loc="left", fontsize=8)
     return [(mark, column, row, 1) for column, row, _, mark in heat.cells]

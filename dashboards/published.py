@@ -9,6 +9,7 @@ from .data import Point
 
 Settings = Mapping[str, Any]
 _BATTY, _MAKSE, _RYBSKI = "Batty et al. 1989", "Makse et al. 1998", "Rybski et al. 2021"
+_OFF_LATTICE = "Menshutin and Shchur: 1.71\n(large, off the lattice)"
 _MAPS = {"start", "excluded", "class_map", "suitability", "slope", "roads", "uses", "places"}
 
 
@@ -19,11 +20,16 @@ class Published:
     value: float
     label: str
     applies: Callable[[Settings], bool] = lambda _: True
+    condition: str = ""
+    """In words, unless the label has it."""
 
 
 def _batty(measure: str, value: float) -> Published:
     label = f"{_BATTY}: {value:g}\n(one city of 10,000 cells)"
-    return Published("dla", measure, value, label, lambda s: s.get("neighbours") == 8 and _sticks(s))
+    condition = "8 neighbours, sticking = 1"
+    return Published(
+        "dla", measure, value, label, lambda s: s.get("neighbours") == 8 and _sticks(s), condition
+    )
 
 
 def _sticks(settings: Settings) -> bool:
@@ -51,7 +57,7 @@ def _makse(measure: str, white: float, correlated: float, kind: str) -> list[Pub
 
 PUBLISHED = [
     *(
-        Published(model, "d_gyration", 1.71, "Menshutin and Shchur: 1.71\n(large, off the lattice)", _sticks)
+        Published(model, "d_gyration", 1.71, _OFF_LATTICE, _sticks, "sticking = 1")
         for model in ("dla", "dla-offlattice")
     ),
     _batty("d_radial", 1.659),
@@ -66,7 +72,14 @@ PUBLISHED = [
     _batty("two_point_ring_density_d", 1.641),
     Published("sgm", "zipf_pooled", 2, f"{_RYBSKI},\nsgm: around 2"),
     Published("dlg", "zipf_pooled", 1.5, f"{_RYBSKI},\ndlg: close to 1.5"),
-    Published("mrf", "d_radial", 1.815, "Andersson et al. 2002:\n1.815", lambda s: bool(s.get("seeded"))),
+    Published(
+        "mrf",
+        "d_radial",
+        1.815,
+        "Andersson et al. 2002:\n1.815",
+        lambda s: bool(s.get("seeded")),
+        "a central seed",
+    ),
     *_makse("d_accessible", 1.33, 1.4, ""),
     *_makse("area_exponent", 2.45, 2.06, ", predicted"),
 ]
@@ -75,10 +88,11 @@ PUBLISHED = [
 def published_rules(measure: str, points: Iterable[Point]) -> list[Rule]:
     """A line for each value that applies to one of the points. None does on real ground, or measured otherwise."""
     plain = [p for p in points if p.settings["options"] == "{}" and not _MAPS & p.settings.keys()]
-    found = (
-        Rule(entry.value, entry.label)
-        for entry in PUBLISHED
-        if entry.measure == measure
-        and any(p.model == entry.model and entry.applies(p.settings) for p in plain)
-    )
-    return list(dict.fromkeys(found))
+    found: dict[str, Rule] = {}
+    for entry in (entry for entry in PUBLISHED if entry.measure == measure):
+        met = [entry.applies(point.settings) for point in plain if point.model == entry.model]
+        if any(met):
+            # The line also runs past the points that it is not meant for.
+            note = f"\nfor {entry.condition}" if entry.condition and not all(met) else ""
+            found.setdefault(entry.label, Rule(entry.value, entry.label + note))
+    return list(found.values())

@@ -35,6 +35,11 @@ def symbol(name: str) -> str:
     return _GREEK.get(name) or setting_label(name)
 
 
+def spelled(text: str) -> str:
+    """With its Greek letters written out, as for a file's name."""
+    return text.translate({ord(letter): name for name, letter in (_GREEK | {"zeta": "ζ"}).items()})
+
+
 def value_text(value: Any, digits: int = 6) -> str:
     if value is None:
         return "unset"
@@ -104,3 +109,8 @@ def counted(count: int, noun: str) -> str:
 
 def shortened(text: str, length: int) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def failed_text(runs: int) -> str:
+    """For a caption: the estimates are biased if the runs that failed differ from the rest."""
+    return f" Left out: {counted(runs, 'failed run')}." * bool(runs)

@@ -7,6 +7,7 @@ from ...ensemble.archive.names import OBSERVED
 from ...ensemble.archive.views import literal
 from ...ensemble.export.attributes import has_dates, natural_attribute
 from ...models.pattern import Pattern
+from ...stats.catalogue import MEASURES
 from ...stats.evaluation import measure
 from ..cities import draw_city
 from ..data import Row, interval_sql
@@ -31,6 +32,7 @@ def fill(page: Page) -> None:
         link("Gallery", "cities", point=point.id),
         link("Distributions", "distributions", point=point.id),
     ]
+    page.subject = name
     page.heading(tag("b", name), f" · run {run_id} ", links)
     pattern = data.pattern(run_id)
     cells, stage = _choose_stage(page, pattern)
@@ -82,7 +84,9 @@ def _add_measures(page: Page, run: Row, earlier: Pattern | None, stage: str, in_
     names = [name for name in page.data.measures([run["model"]]) if run[name] is not None]
     columns: dict[str, list[Any]] = {}
     if earlier is not None:
-        values = measure(earlier, **json.loads(run["options"]))
+        # The columns by class are not in the catalogue under their stored names.
+        wanted = [m.name for m in MEASURES.values() if m.columns_for(earlier.class_names).keys() & set(names)]
+        values = measure(earlier, wanted, **json.loads(run["options"]))
         columns[f"At {stage}"] = [number(values.get(name)) for name in names]
     columns["Finished" if earlier else "This city"] = [number(run[name]) for name in names]
     if run["model"] != OBSERVED and names:
@@ -90,9 +94,10 @@ def _add_measures(page: Page, run: Row, earlier: Pattern | None, stage: str, in_
         means = page.data.rows(f"SELECT {aggregates} FROM runs WHERE point_id = {literal(run['point_id'])}")[
             0
         ]
-        columns["Ensemble mean, 95% interval"] = [interval_cell(means, f"m{i}_") for i in range(len(names))]
+        whole = "Finished ensemble" if earlier else "Ensemble"
+        columns[f"{whole}: mean, 95% interval"] = [interval_cell(means, f"m{i}_") for i in range(len(names))]
     labels = [measure_label(name).removesuffix(" (each run)") for name in names]
     if in_metres:
         labels = [label + " (m)" * (name in _LENGTHS) for name, label in zip(names, labels, strict=True)]
     content = table(["Measure", *columns], zip(labels, *columns.values(), strict=True), range(1, 4))
-    page.add("Measures", tag("div", content, class_="tall"), span=6)
+    page.add("Measures", tag("div", content, class_="tall measures"), span=6)

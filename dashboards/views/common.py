@@ -6,7 +6,7 @@ from ...ensemble.archive.names import OBSERVED
 from ...models.errors import InputError
 from ...models.registry import builtin_models
 from ..chart import Numbers, Series
-from ..data import Point, Row, varying
+from ..data import Data, Point, Row, varying
 from ..markup import Html, joined, link, tag
 from ..page import Page
 from ..wording import estimate
@@ -15,11 +15,9 @@ from .selection import MAX_CHOICES, observed_points
 
 def no_runs(page: Page) -> None:
     if page.data.sweep_names():
-        text = [
-            "No run has finished here yet. The ",
-            link("overview", "overview"),
-            " has progress and failures.",
-        ]
+        text = ["No run has finished here yet."]
+        if page.asked.get("view", "overview") != "overview":
+            text += [" The ", link("overview", "overview"), " has progress and failures."]
     elif observed_points(page.data):
         text = ["This archive has observed cities only. Grow some to compare: ", _first_command(page)]
     else:
@@ -68,7 +66,12 @@ def choose_point(page: Page, resets: tuple[str, ...] = ()) -> tuple[Point, str] 
     page.choose(
         "point", "City" if model == OBSERVED else "Point", options, chosen.id, width=320, resets=resets
     )
-    return chosen, point_name(chosen)
+    page.subject = point_name(chosen)
+    return chosen, page.subject
+
+
+def failed_at(data: Data, point: Point, sweep: str | None = None) -> int:
+    return sum(row["runs"] for row in data.failures(sweep) if row["point_id"] == point.id)
 
 
 def typical_point(points: list[Point]) -> Point:

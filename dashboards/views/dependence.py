@@ -20,15 +20,15 @@ from ..wording import (
     POOLED,
     counted,
     estimate,
+    failed_text,
     measure_label,
     number,
     settings_text,
-    shortened,
     symbol,
     value_text,
 )
 from .common import estimate_series, interval_cell, no_runs
-from .selection import MOST_D, Selection, estimates, observed_points, select, value_of
+from .selection import MOST_D, Selection, estimates, failed_runs, observed_points, select, value_of
 
 _MOST_LINES = 40
 _MOST_OBSERVED = 6
@@ -66,26 +66,34 @@ def curve(page: Page, selection: Selection, sql: str, rows: list[Row], span: int
     observed = _observed_rules(page.data, measure)
     # Sizes on a map are in other units, so only exponents compare by default.
     comparable = "zipf" in measure or (measure.startswith("d_") and all(r.value <= MOST_D for r in observed))
-    if observed and page.toggle("observed", "Observed", comparable):
-        rules += observed
+    if not (observed and page.toggle("observed", "Observed", comparable)):
+        observed = []
+    rules += observed[:_MOST_OBSERVED]
 
     series, shade = _series(selection, rows, None if numeric else values)
     ticks = values if numeric and len(values) <= 8 else ()
     ticks = ticks if _are_apart(ticks, log_x) else ()
     axis = Axis(symbol(x), log_x, () if numeric else tuple(map(value_text, values)), tuple(ticks))
-    model = selection.models[0] if len(selection.models) == 1 and x != "model" else ""
-    heading = ", ".join(filter(None, [model, settings_text(selection.held)]))
     chart = Chart(
         axis,
         Axis(measure_label(measure), log_y),
         series,
         rules,
         shade=shade,
-        legend_title=_wrapped(heading, 60 if shade else 26),
+        legend_title=_wrapped(_heading(selection), 60 if shade else 26),
         legend="outside",
     )
     title = f"{measure_label(measure)} " + ("by model" if x == "model" else f"against {symbol(x)}")
-    page.figure(title, chart, _caption(selection, rows, series), sql, span=span)
+    caption = _caption(page.data, selection, rows, series)
+    if len(observed) > _MOST_OBSERVED:
+        caption += f" The first {_MOST_OBSERVED} of {len(observed):,} observed cities."
+    page.figure(title, chart, caption, sql, span=span)
+
+
+def _heading(selection: Selection) -> str:
+    """What a figure's points share, and other points of the archive do not."""
+    model = selection.models[0] if len(selection.models) == 1 and selection.x != "model" else ""
+    return ", ".join(filter(None, [model, settings_text(selection.held)]))
 
 
 def _series(
@@ -108,12 +116,21 @@ def _series(
     if not joined and len(groups) > len(PALETTE):
         apart, groups = [], {(): rows}
 
+    # Points stand side by side about their category, among the groups that it has.
+    beside: dict[Any, list[int]] = defaultdict(list)
+    for index, members in enumerate(groups.values()):
+        for place in {value_of(row["point"], x) for row in members}:
+            beside[place].append(index)
+    step = min(0.15, 0.7 / max(map(len, beside.values())))
+
     found = []
     for index, (key, members) in enumerate(groups.items()):
         places = [value_of(row["point"], x) for row in members]
         if categories is not None:
-            dodge = (index - (len(groups) - 1) / 2) * min(0.15, 0.7 / len(groups))
-            places = [categories.index(place) + dodge for place in places]
+            places = [
+                categories.index(place) + (beside[place].index(index) - (len(beside[place]) - 1) / 2) * step
+                for place in places
+            ]
         order = sorted(range(len(members)), key=places.__getitem__)
         members = [members[i] for i in order]
         label = "" if shaded else _label(dict(zip(apart, key, strict=True))) or "Estimate"
@@ -156,7 +173,7 @@ def _mark(selection: Selection, row: Row) -> Mark:
     return Mark(text, address("cities", point=point.id))
 
 
-def _caption(selection: Selection, rows: list[Row], series: list[Series]) -> str:
+def _caption(data: Data, selection: Selection, rows: list[Row], series: list[Series]) -> str:
     least, most = min(row["n"] for row in rows), max(row["n"] for row in rows)
     runs = counted(most, "run") if least == most else f"{least:,} to {most:,} runs"
     pooled = selection.measure in POOLED
@@ -167,6 +184,11 @@ def _caption(selection: Selection, rows: list[Row], series: list[Series]) -> str
         text += "; the table has their 95% intervals."
     else:
         text += f", with 95% {'jackknife' if pooled else 'Student’s t'} intervals."
+    return text + _scope(data, selection, rows)
+
+
+def _scope(data: Data, selection: Selection, rows: list[Row]) -> str:
+    """What the points share, what else they differ in, and what is missing."""
     points = [row["point"] for row in rows]
     differing = varying(selection.points)
     fixed = {name: value for p in points for name, value in p.settings.items() if name not in differing}
@@ -174,15 +196,19 @@ def _caption(selection: Selection, rows: list[Row], series: list[Series]) -> str
     fixed = {
         name: value for name, value in fixed.items() if name in selection.held or plain.get(name) != value
     }
-    if fixed:
-        text += f" Fixed: {settings_text(fixed)}."
-    if selection.free:
-        text += f" Points also differ in {', '.join(map(symbol, selection.free))}, and are not averaged."
+    text = f" Fixed: {settings_text(fixed)}." * bool(fixed)
+    if free := _off_the_axes(selection):
+        text += f" Points also differ in {', '.join(map(symbol, free))}, and are not averaged."
     if selection.sampled:
         text += f" A sample of {len(rows):,} of the {len(selection.points):,} points."
     elif missing := len(selection.points) - len(rows):
         text += f" No value at {counted(missing, 'point')}."
-    return text
+    return text + failed_text(failed_runs(data, selection))
+
+
+def _off_the_axes(selection: Selection) -> list[str]:
+    several = len({point.model for point in selection.points}) > 1
+    return ["model"] * (several and "model" not in (selection.x, selection.split)) + selection.free
 
 
 def _add_map(page: Page, selection: Selection, sql: str, rows: list[Row]) -> bool:
@@ -195,17 +221,18 @@ def _add_map(page: Page, selection: Selection, sql: str, rows: list[Row]) -> boo
         return False
     title = f"Over {symbol(x)} and {symbol(y)}"
     if len(_grouped(rows, [x, y])) < len(rows):
-        names = " and ".join(map(symbol, selection.free)) or "the model"
+        names = " and ".join(map(symbol, _off_the_axes(selection)))
         page.notice(title, f"Several points would share a cell. Hold {names} at one value to see it.", span=5)
         return True
     places = [(value_of(row["point"], x), value_of(row["point"], y)) for row in rows]
     marks = [_mark(selection, row) for row in rows]
+    heading = _wrapped(_heading(selection), 60)
     drawing: Chart | HeatMap
     if len(xs) * len(ys) > 4 * len(rows) and _is_numeric(xs, x) and _is_numeric(ys, y):
         across, up = zip(*places, strict=True)
         dots = Series("", across, up, style="points", shades=[row["mean"] for row in rows], marks=marks)
         axes = Axis(symbol(x), page.state.get("logx") == "1"), Axis(symbol(y), _is_geometric(ys))
-        drawing = Chart(*axes, [dots], shade=Axis(label))
+        drawing = Chart(*axes, [dots], shade=Axis(label), legend_title=heading)
     else:
         column, line = ({value: index for index, value in enumerate(values)} for values in (xs, ys))
         cells = [
@@ -213,9 +240,9 @@ def _add_map(page: Page, selection: Selection, sql: str, rows: list[Row]) -> boo
         ]
         names_x, names_y = (tuple(value_text(value, 4) for value in values) for values in (xs, ys))
         drawing = HeatMap(
-            Axis(symbol(x), categories=names_x), Axis(symbol(y), categories=names_y), label, cells
+            Axis(symbol(x), categories=names_x), Axis(symbol(y), categories=names_y), label, cells, heading
         )
-    page.figure(title, drawing, f"{label} as colour, at the same points.", sql, span=5)
+    page.figure(title, drawing, f"{label} as colour." + _scope(page.data, selection, rows), sql, span=5)
     return True
 
 
@@ -224,18 +251,21 @@ def _add_table(page: Page, selection: Selection, rows: list[Row], span: int) -> 
     names = list(
         dict.fromkeys(filter(None, ["model" * several, selection.split, selection.x, *selection.free]))
     )
+    rows = sorted(rows, key=lambda row: [in_order(value_of(row["point"], name)) for name in names])
     lines = [
         [
             *(value_text(value_of(row["point"], name)) for name in names),
             number(row["n"]),
             interval_cell(row),
-            [link(view, view, point=row["point_id"]) for view in ("distributions", "cities")],
+            [[link(view, view, point=row["point_id"]), " "] for view in ("distributions", "cities")],
         ]
         for row in rows[:_TABLE_ROWS]
     ]
     header = [*map(symbol, names), "Runs", "Value, 95% interval", ""]
-    more = f"The first {_TABLE_ROWS} of {len(rows):,} points." if len(rows) > _TABLE_ROWS else None
-    records = [{name: value for name, value in row.items() if name != "point"} for row in rows]
+    more = None
+    if len(lines) < len(rows) or selection.sampled:
+        total = len(selection.points) if selection.sampled else len(rows)
+        more = f"{len(lines):,} of {total:,} points. The files have them all."
     page.add(
         f"Estimates of {measure_label(selection.measure)}",
         tag("div", table(header, lines, range(len(names) + 2)), class_="snug"),
@@ -243,8 +273,21 @@ def _add_table(page: Page, selection: Selection, rows: list[Row], span: int) -> 
         span=span,
         formats=("csv", "parquet"),
         name="estimates",
-        save=lambda format: table_file(records, format),
+        save=lambda format: table_file(_records(page.data, selection), format),
     )
+
+
+def _records(data: Data, selection: Selection) -> list[Row]:
+    """A file has no caption, so it is never a sample, and each row names its measure and all its settings."""
+    rows = estimates(data, selection, whole=True)[1]
+    settings = dict.fromkeys(name for row in rows for name in row["point"].settings)
+    return [
+        {"point_id": row["point_id"], "model": row["model"]}
+        | {name: row["point"].settings.get(name) for name in settings}
+        | {"measure": selection.measure}
+        | {name: row[name] for name in ("n", "mean", "sd", "ci_low", "ci_high") if name in row}
+        for row in rows
+    ]
 
 
 def _observed_rules(data: Data, measure: str) -> list[Rule]:
@@ -255,14 +298,16 @@ def _observed_rules(data: Data, measure: str) -> list[Rule]:
     rows = data.rows(f"SELECT point_id, {column} AS value FROM runs WHERE model = {literal(OBSERVED)}")
     values = {row["point_id"]: row["value"] for row in rows if row["value"] is not None}
     return [
-        Rule(
-            values[city.id],
-            f"{shortened(city.describe(()), 22)}: {number(values[city.id], 3)}",
-            observed=True,
-        )
+        Rule(values[city.id], f"{_city_label(city)}: {number(values[city.id], 3)}", observed=True)
         for city in cities
         if city.id in values
-    ][:_MOST_OBSERVED]
+    ]
+
+
+def _city_label(city: Point) -> str:
+    """Its end stays, since the year or the options there tell a city's maps apart."""
+    name = city.describe(())
+    return textwrap.fill(name if len(name) <= 48 else f"{name[:20]}…{name[-27:]}", 26)
 
 
 def _distinct(rows: list[Row], name: str) -> list[Any]:

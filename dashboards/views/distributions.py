@@ -11,10 +11,12 @@ from ..data import Point, Row, interval_sql, sql_value
 from ..markup import link, tag
 from ..page import Page
 from ..published import published_rules
-from ..wording import counted, estimate, measure_label, number
-from .common import choose_point, estimate_series
+from ..wording import POOLED, counted, estimate, failed_text, measure_label, number
+from .common import choose_point, estimate_series, failed_at
 from .profiles import DETAIL_REPLICATES, add_profiles, detail_filter
-from .selection import default_measure
+from .selection import default_measure, pooled_source
+
+_WITHOUT_HISTORY = ("housing", "landuse")
 
 
 def fill(page: Page) -> None:
@@ -37,17 +39,21 @@ def fill(page: Page) -> None:
         page.add("", [tag("p", note, class_="caption") for note in page.footnotes])
 
 
-def add_spread(page: Page, point: Point, measure: str, span: int) -> bool:
+def add_spread(page: Page, point: Point, measure: str, span: int, sweep: str | None = None) -> bool:
     """False if the measure has no value here."""
-    found, label = page.data.moments(point, measure), measure_label(measure)
+    where, runs = page.data.runs_at(point, sweep)
+    column, label = quote(measure), measure_label(measure)
+    found = page.data.rows(
+        f"SELECT {interval_sql(measure)}, min({column}) AS least, max({column}) AS most FROM runs WHERE {where}"
+    )[0]
     if not found["n"]:
         page.footnotes.append(f"“{label}” was not measured, or is undefined, at this point.")
         return False
     start, width = _bins(found)
     sql = (
-        f"SELECT floor(({quote(measure)} - {sql_value(start)}) / {sql_value(width)})::INT AS bin,\n"
+        f"SELECT floor(({column} - {sql_value(start)}) / {sql_value(width)})::INT AS bin,\n"
         f"    {sql_value(start)} + bin * {sql_value(width)} AS bin_from, count(*) AS runs\n"
-        f"FROM runs\nWHERE point_id = {literal(point.id)} AND {quote(measure)} IS NOT NULL\n"
+        f"FROM (SELECT {column} FROM runs WHERE {where})\nWHERE {column} IS NOT NULL\n"
         "GROUP BY ALL ORDER BY bin"
     )
     counts = {row["bin"]: row["runs"] for row in page.data.rows(sql)}
@@ -58,8 +64,9 @@ def add_spread(page: Page, point: Point, measure: str, span: int) -> bool:
     rules = [Rule(found["mean"], f"Mean {mean}"), *published_rules(measure, [point])]
     caption = f"{counted(found['n'], 'run')}"
     caption += f", standard deviation {number(found['sd'], 3)}." if found["n"] > 1 else "."
-    if found["n"] < point.runs:
-        caption += f" No value in {point.runs - found['n']:,} more."
+    if found["n"] < runs:
+        caption += f" No value in {runs - found['n']:,} more."
+    caption += failed_text(failed_at(page.data, point, sweep))
     page.figure(
         "Spread across seeds", Chart(Axis(label), Axis("Runs"), [bars], rules), caption, sql, span=span
     )
@@ -107,21 +114,27 @@ FROM so_far ORDER BY n"""
     page.figure("Running mean", chart, caption, sql, span=4)
 
 
-def add_clusters(page: Page, point: Point, span: int) -> None:
+def add_clusters(page: Page, point: Point, span: int, sweep: str | None = None) -> None:
     from scipy.special import zeta
 
+    where, runs = page.data.runs_at(point, sweep)
+    fits = ", ".join(f"{fit}, {fit}_ci_low, {fit}_ci_high" for fit in POOLED.values())
     sql = f"""WITH sizes AS (
     SELECT floor(2 * log2(cluster_size)) AS bin, count,
         count - (cluster_size = max(cluster_size) OVER (PARTITION BY run_id))::INT AS rest
-    FROM cluster_sizes WHERE {detail_filter(point)}),
+    FROM cluster_sizes WHERE {detail_filter(where, runs)}),
 bins AS (
     SELECT ceil(2 ** (bin / 2)) AS size_from, ceil(2 ** ((bin + 1) / 2)) - 1 AS size_to,
         sum(count)::BIGINT AS clusters, sum(rest)::BIGINT AS rest
-    FROM sizes GROUP BY bin)
+    FROM sizes GROUP BY bin),
+fits AS (
+    SELECT n AS runs_fitted, clusters AS clusters_fitted,
+        {fits}
+    FROM {pooled_source(page.data, sweep)} WHERE point_id = {literal(point.id)})
 SELECT size_from, size_to, clusters,
     clusters / sum(clusters) OVER () / (size_to - size_from + 1) AS p,
-    nullif(rest, 0) / sum(rest) OVER () / (size_to - size_from + 1) AS p_without_largest
-FROM bins ORDER BY size_from"""
+    nullif(rest, 0) / sum(rest) OVER () / (size_to - size_from + 1) AS p_without_largest, fits.*
+FROM bins, fits ORDER BY size_from"""
     rows = page.data.rows(sql)
     if not any(row["p_without_largest"] for row in rows):
         why = (
@@ -131,7 +144,7 @@ FROM bins ORDER BY size_from"""
         )
         page.footnotes.append(why)
         return
-    fit = page.data.rows(f"FROM zipf_pooled WHERE point_id = {literal(point.id)}")[0]
+    fit = rows[0]
     sizes = [math.sqrt(row["size_from"] * row["size_to"]) for row in rows]
     marks = [
         Mark(f"{r['size_from']:,.0f} to {r['size_to']:,.0f} cells\n{counted(r['clusters'], 'cluster')}")
@@ -159,33 +172,42 @@ FROM bins ORDER BY size_from"""
             )
             series.insert(2 * colour + 1, line)
     chart = Chart(Axis("Cluster size A (cells)", True), Axis("p(A)", True), series, legend="upper right")
-    caption = f"Exact discrete fits to {counted(fit['clusters'], 'cluster')} of {counted(fit['n'], 'run')}."
-    if point.runs > DETAIL_REPLICATES:
+    caption = f"Exact discrete fits to {counted(fit['clusters_fitted'], 'cluster')}"
+    caption += f" of {counted(fit['runs_fitted'], 'run')}." if point.model != OBSERVED else "."
+    if runs > DETAIL_REPLICATES:
         caption += f" The points are of the first {DETAIL_REPLICATES:,} replicates."
     page.figure("Cluster sizes", chart, caption, sql, span=span)
 
 
 def _add_growth(page: Page, point: Point, measure: str) -> None:
     label = measure_label(measure)
-    sql = (
-        f"SELECT stage, {interval_sql(measure)}\nFROM snapshots\nWHERE {detail_filter(point)}\n"
-        "GROUP BY stage HAVING n > 0 ORDER BY stage"
-    )
-    rows = [] if measure == "seconds" else page.data.rows(sql)
+    where = detail_filter(*page.data.runs_at(point, None))
+    # A snapshot never parts cells that came together, so it may hold more than its stage.
+    sql = f"""SELECT stage, coalesce(avg(area), stage) AS built,
+    {interval_sql(measure)}
+FROM snapshots WHERE {where} GROUP BY stage HAVING n > 0
+UNION ALL  -- the finished cities, which have no stage
+SELECT NULL, avg(area),
+    {interval_sql(measure)}
+FROM runs WHERE {where} HAVING n > 0
+ORDER BY stage"""
+    if measure == "seconds":
+        return
+    everything = page.data.rows(sql)
+    rows = [row for row in everything if row["stage"] is not None]
     if not rows:
-        if point.model != OBSERVED:
+        if point.model not in (OBSERVED, *_WITHOUT_HISTORY):
             hint = [
                 f"No earlier stage has a value of “{label}”. Run the sweep again with ",
                 tag("code", "--snapshots 500,1000"),
             ]
             page.footnotes.append([hint, " to follow it along the growth."])
         return
-    final_sql = f"SELECT avg(area) AS stage, {interval_sql(measure)} FROM runs WHERE {detail_filter(point)}"
-    final = [row for row in page.data.rows(final_sql) if row["n"] and row["stage"]]
+    final = [row for row in everything if row["stage"] is None and row["built"]]
     series = [
         estimate_series(
             "",
-            [row["stage"] for row in found],
+            [row["built"] for row in found],
             found,
             style="points" if colour else "line",
             colour=colour,
@@ -194,13 +216,15 @@ def _add_growth(page: Page, point: Point, measure: str) -> None:
         for colour, found in enumerate([rows, final])
         if found
     ]
-    stages = [row["stage"] for row in rows + final]
+    stages = [row["built"] for row in rows + final]
     chart = Chart(Axis("Built cells", log=max(stages) >= 8 * min(stages)), Axis(label), series)
     caption = f"Means of up to {counted(max(row['n'] for row in rows), 'run')}, with 95% intervals."
+    if point.runs > DETAIL_REPLICATES:
+        caption += f" They are the first {DETAIL_REPLICATES:,} replicates."
     caption += " The square is the finished city." * bool(final)
     page.figure("Along the growth", chart, caption, sql, span=4)
 
 
 def _stage_mark(row: Row) -> Mark:
     value = " ".join(estimate(row["mean"], row["ci_low"], row["ci_high"]))
-    return Mark(f"{row['stage']:,.0f} cells\n{value}, {counted(row['n'], 'run')}")
+    return Mark(f"{row['built']:,.0f} cells\n{value}, {counted(row['n'], 'run')}")

@@ -73,7 +73,11 @@ def fill(page: Page) -> None:
         tiles = [
             _tile(data, run, cities.get(run["point_id"]) or run["city"], labels[measure]) for run in runs
         ]
-        page.add("Observed cities", tag("div", tiles, class_="gallery"), sql_details(sql))
+        more = None
+        if len(cities) > len(runs):
+            rest = tag("span", " The ", link("overview", "overview"), " links to the others.", class_="live")
+            more = tag("p", f"{len(runs)} of {len(cities):,} cities.", rest, class_="caption")
+        page.add("Observed cities", tag("div", tiles, class_="gallery"), more, sql_details(sql))
     waiting = [run["run_id"] for run in shown if run["run_id"] not in data.thumbnails and not _is_slow(run)]
     if waiting:
         page.more = functools.partial(_draw_some, data, waiting)

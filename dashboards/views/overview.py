@@ -13,9 +13,19 @@ from ..data import Point, Row, interval_sql, varying
 from ..markup import Html, address, joined, link, table, tag
 from ..page import Page, sql_details
 from ..published import published_rules
-from ..wording import counted, estimate, measure_label, number, settings_text, shortened, symbol, value_text
+from ..wording import (
+    counted,
+    estimate,
+    failed_text,
+    measure_label,
+    number,
+    settings_text,
+    shortened,
+    symbol,
+    value_text,
+)
 from . import dependence, distributions
-from .common import interval_cell, no_runs
+from .common import failed_at, interval_cell, no_runs, point_name
 from .selection import (
     DIMENSIONS,
     MOST_D,
@@ -63,6 +73,9 @@ def fill(page: Page, headline: bool = True) -> None:
     if not grown:
         no_runs(page)
     elif (chosen or not sweeps) and headline:
+        if len(sweeps) > 1:  # its row may be scrolled out of sight
+            name = next(row["name"] for row in data.sweep_names() if row["sweep_id"] == chosen)
+            page.heading("Sweep ", tag("b", shortened(name, 120)))
         add_headline(page, chosen or None)
     _add_observed(page)
     add_studies(page)
@@ -120,7 +133,7 @@ def add_headline(page: Page, sweep: str | None) -> None:
     models = data.models(sweep)
     names = data.measures(models, pooled=True)
     if len(points) == 1:
-        _add_dimensions(page, points[0], sql, rows[0])
+        _add_dimensions(page, sweep, points[0], sql, rows[0])
     else:
         sensible = [name for name in names if name in DIMENSIONS and _is_dimension(rows, name)] or names
         first = default_measure(models[0], sensible) if names else "seconds"
@@ -130,7 +143,7 @@ def add_headline(page: Page, sweep: str | None) -> None:
             draft = replace(page, asked=asked, state={}, fields=[])  # shares the cards
             if (selection := select(draft)) and (found := estimates(data, selection))[1]:
                 dependence.curve(draft, selection, *found, span=6)
-    _add_estimates(page, points, sql, rows)
+    _add_estimates(page, sweep, points, sql, rows)
 
 
 def _is_dimension(rows: list[Row], name: str) -> bool:
@@ -143,19 +156,24 @@ def _headline_rows(page: Page, sweep: str | None, points: list[Point]) -> tuple[
     where = f"model != {literal(OBSERVED)}"
     if len(points) > _MOST_ROWS:
         where = f"point_id IN ({', '.join(literal(point.id) for point in points[:_MOST_ROWS])})"
-    sql = f"SELECT point_id, count(*) AS n,\n    {columns}\nFROM {runs_source(sweep)}\nWHERE {where} GROUP BY point_id"
     fits = ", ".join(
         f"{fit} AS {fit}_mean, {fit}_ci_low, {fit}_ci_high" for fit in ("zipf", "zipf_without_largest")
     )
-    pooled_sql = f"SELECT point_id, {fits}\nFROM {pooled_source(page.data, sweep)}\nWHERE {where}"
-    pooled = {row["point_id"]: row for row in page.data.rows(pooled_sql)}
+    sql = f"""WITH dimensions AS (
+SELECT point_id, count(*) AS n,
+    {columns}
+FROM {runs_source(sweep)}
+WHERE {where} GROUP BY point_id),
+fits AS (
+SELECT point_id, {fits}
+FROM {pooled_source(page.data, sweep)}
+WHERE {where})
+FROM dimensions LEFT JOIN fits USING (point_id)"""
     known = {point.id for point in points}  # a running sweep may have reached more by now
-    return sql, [
-        row | pooled.get(row["point_id"], {}) for row in page.data.rows(sql) if row["point_id"] in known
-    ]
+    return sql, [row for row in page.data.rows(sql) if row["point_id"] in known]
 
 
-def _add_dimensions(page: Page, point: Point, sql: str, row: Row) -> None:
+def _add_dimensions(page: Page, sweep: str | None, point: Point, sql: str, row: Row) -> None:
     names = [name for name in DIMENSIONS if _is_dimension([row], name)]
     if not names:
         return
@@ -172,16 +190,20 @@ def _add_dimensions(page: Page, point: Point, sql: str, row: Row) -> None:
         series.append(Series("Published", places, values, style="crosses", colour=None, marks=marks))
     labels = [measure_label(name).removeprefix("D (").removesuffix(")") for name in names]
     chart = Chart(Axis("Estimator", categories=labels), Axis("Fractal dimension D"), series, legend="outside")
-    caption = f"Means of {counted(row['n'], 'run')}, with 95% intervals."
+    page.subject = point_name(point)
+    least, most = (extreme(row[f"{name}_n"] for name in names) for extreme in (min, max))
+    runs = counted(most, "run") if least == most else f"{least:,} to {most:,} runs"
+    caption = f"Means of {runs} of {page.subject}" + (", with 95% intervals." if most > 1 else ".")
+    caption += failed_text(failed_at(page.data, point, sweep))
     caption += "".join(" " + rule.label.replace("\n", " ") + "." for _, rule in quoted)
     page.figure("Fractal dimension", chart, caption, sql, span=6)
     if row.get("zipf_mean") is not None:
-        distributions.add_clusters(page, point, span=6)
+        distributions.add_clusters(page, point, span=6, sweep=sweep)
     else:
-        distributions.add_spread(page, point, default_measure(point.model, names), span=6)
+        distributions.add_spread(page, point, default_measure(point.model, names), span=6, sweep=sweep)
 
 
-def _add_estimates(page: Page, points: list[Point], sql: str, rows: list[Row]) -> None:
+def _add_estimates(page: Page, sweep: str | None, points: list[Point], sql: str, rows: list[Row]) -> None:
     found = {row["point_id"]: row for row in rows}
     labels = {name: measure_label(name) for name in DIMENSIONS if _is_dimension(rows, name)}
     labels |= {"zipf": "ζ (pooled)", "zipf_without_largest": "ζ without the largest"}
@@ -192,7 +214,7 @@ def _add_estimates(page: Page, points: list[Point], sql: str, rows: list[Row]) -
             link(point.model, "distributions", point=point.id),
             *(value_text(point.settings[name], 4) if name in point.settings else "" for name in names),
             number(found[point.id]["n"]),
-            *(interval_cell(found[point.id], f"{name}_") for name in shown),
+            *(_estimate_cell(found[point.id], name) for name in shown),
         ]
         for point in points
         if point.id in found
@@ -201,12 +223,20 @@ def _add_estimates(page: Page, points: list[Point], sql: str, rows: list[Row]) -
     caption = "With 95% intervals." + f" The first {len(lines)} of {len(points):,} points." * (
         len(points) > _MOST_ROWS
     )
+    caption += failed_text(sum(row["runs"] for row in page.data.failures(sweep)))
     page.add(
         "Headline estimates",
         table(header, lines, range(1, len(header))),
         tag("p", caption, class_="caption"),
         sql_details(sql),
     )
+
+
+def _estimate_cell(row: Row, name: str) -> Html:
+    """With its own number of runs, if the measure is undefined in some."""
+    runs = row.get(f"{name}_n") or row["n"]
+    fewer = tag("span", f" of {counted(runs, 'run')}", class_="faint") if runs < row["n"] else None
+    return joined(interval_cell(row, f"{name}_"), fewer)
 
 
 def _add_failures(page: Page, failed: int) -> None:

@@ -47,10 +47,9 @@ _RELATIONS = {"mass": "N(R)", "ring": "n(R)", "density": "ρ(R)", "ring_density"
 _ALWAYS = ("radial", "two_point")
 
 
-def detail_filter(point: Point) -> str:
-    return f"point_id = {literal(point.id)}" + f" AND replicate < {DETAIL_REPLICATES}" * (
-        point.runs > DETAIL_REPLICATES
-    )
+def detail_filter(where: str, runs: int) -> str:
+    """Of the `runs` that meet a condition, those that curves are read from."""
+    return where + f" AND replicate < {DETAIL_REPLICATES}" * (runs > DETAIL_REPLICATES)
 
 
 def add_profiles(page: Page, point: Point) -> None:
@@ -58,7 +57,7 @@ def add_profiles(page: Page, point: Point) -> None:
     sql = f"""SELECT kind, band, count(*) AS n, avg(distance) AS distance, avg(value) AS mean,
     quantile_cont(value, 0.05) AS low, quantile_cont(value, 0.95) AS high, avg(fitted::INT) AS fitted
 FROM profiles
-WHERE {detail_filter(point)}
+WHERE {detail_filter(*page.data.runs_at(point, None))}
 GROUP BY kind, band ORDER BY kind, band"""
     curves: dict[str, list[Row]] = {}
     for row in page.data.rows(sql):
@@ -101,7 +100,8 @@ def _add_profile(page: Page, point: Point, kind: Kind, rows: list[Row], sql: str
     inside = [row for row in rows if row["fitted"] >= 0.5]
     window = (inside[0]["distance"], inside[-1]["distance"]) if len(inside) > 1 else None
     if window and kind.dimension:
-        dimension = page.data.moments(point, kind.dimension)["mean"]
+        mean_sql = f"SELECT avg({kind.dimension}) AS d FROM runs WHERE point_id = {literal(point.id)}"
+        dimension = page.data.rows(mean_sql)[0]["d"]
         if dimension is not None:
             slope = kind.sign * (dimension - kind.offset)
             middle_x, middle_y = np.exp(
@@ -113,6 +113,9 @@ def _add_profile(page: Page, point: Point, kind: Kind, rows: list[Row], sql: str
             )
     axes = Axis(kind.x.format(unit=_unit(page, point)), kind.log[0]), Axis(kind.y, kind.log[1])
     caption = f"Mean of {counted(runs, 'run')}{', with their 5% to 95% range' * bool(low)}." * (runs > 1)
+    if point.runs > DETAIL_REPLICATES:
+        caption += f" They are the first {DETAIL_REPLICATES:,} replicates"
+        caption += "; the slope is from all runs." if len(series) > 1 else "."
     chart = Chart(*axes, series, window=window, legend="upper left" if y[-1] > y[0] else "lower left")
     page.figure(kind.title, chart, caption, sql, span=4)
 

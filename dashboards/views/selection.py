@@ -4,8 +4,9 @@ Each estimate is of one point. A setting that is on no axis is held at one value
 case its points are drawn apart. Nothing is ever averaged over a setting.
 """
 
+import json
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from textwrap import dedent, indent
 from typing import Any
@@ -61,7 +62,7 @@ def select(page: Page) -> Selection | None:
         return None
     options = {name: name for name in models} | ({ALL: "Compare models"} if len(models) > 1 else {})
     model = page.choose(
-        "model", "Model", options, resets=("x", "split", "at.", "logx", "observed"), width=140
+        "model", "Model", options, resets=("x", "split", "at.", "logx", "observed"), width=160
     )
     models = models if model == ALL else [model]
     points = [point for point in data.points(sweep) if point.model in models]
@@ -74,6 +75,8 @@ def select(page: Page) -> Selection | None:
     axes = _by_interest(differing)
     offered = [*axes, "model"] if len(models) > 1 or not axes else axes
     shared = [name for name in axes if {p.model for p in points if name in p.settings} == set(models)]
+    if len(models) > 1:  # every model has these, but they are not what it is compared along
+        shared = [name for name in shared if name not in ("options", "model_version")]
     first = next(iter(shared), offered[-1])
     x = page.choose("x", "Against", _labels(offered), first, width=130, resets=("split", "at.", "logx"))
     points = [point for point in points if value_of(point, x) is not None or x not in axes]
@@ -106,8 +109,11 @@ def default_measure(model: str, names: list[str]) -> str:
     return next(name for name in [*quoted, "d_correlation", "d_box", "d_radial", *names] if name in names)
 
 
-def estimates(data: Data, selection: Selection) -> tuple[str, list[Row]]:
-    """The query, and its rows: a point's n, mean, ci_low and ci_high, with the Point as `point`."""
+def estimates(data: Data, selection: Selection, whole: bool = False) -> tuple[str, list[Row]]:
+    """The query, and its rows: a point's n, mean, ci_low and ci_high, with the Point as `point`.
+
+    Of more points than a chart can hold they are a sample, unless `whole`.
+    """
     shown = dict.fromkeys(filter(None, ["model", selection.x, selection.split, *selection.free]))
     keys = ", ".join(["point_id", *map(quote, shown)])
     where = " AND ".join(selection.conditions)
@@ -123,9 +129,25 @@ def estimates(data: Data, selection: Selection) -> tuple[str, list[Row]]:
             f"FROM {runs_source(selection.sweep)}\nWHERE {where}\nGROUP BY ALL HAVING n > 0"
         )
     # Ids are hashes, so the first so many are a fair sample.
-    sql += f"\nORDER BY point_id LIMIT {MAX_POINTS}" if selection.sampled else "\nORDER BY ALL"
+    sql += f"\nORDER BY point_id LIMIT {MAX_POINTS}" if selection.sampled and not whole else "\nORDER BY ALL"
     found = {row["point_id"]: row for row in data.rows(sql)}
     return sql, [found[point.id] | {"point": point} for point in selection.points if point.id in found]
+
+
+def failed_runs(data: Data, selection: Selection) -> int:
+    """Those at its points, and at points that it would have if any of their runs had finished."""
+    chosen = {point.id for point in selection.points}
+    known = {point.id for point in data.points()}
+
+    def belongs(row: Row) -> bool:
+        if row["point_id"] in known:
+            return row["point_id"] in chosen
+        settings = json.loads(row["parameters"])
+        return row["model"] in selection.models and all(
+            settings.get(name, value) == value for name, value in selection.held.items()
+        )
+
+    return sum(row["runs"] for row in data.failures(selection.sweep) if belongs(row))
 
 
 def runs_source(sweep: str | None) -> str:
@@ -135,7 +157,10 @@ def runs_source(sweep: str | None) -> str:
 def pooled_source(data: Data, sweep: str | None) -> str:
     if sweep is None:
         return "zipf_pooled"
-    return _tidied(f"({views.zipf_pooled(data.archive.columns, views.runs_of_sweep(sweep))})")
+    # The SQL is there to be read, so it leaves out the parameters of other sweeps' models.
+    columns, used = data.archive.columns, {name for point in data.points(sweep) for name in point.settings}
+    columns = replace(columns, parameters=tuple(name for name in columns.parameters if name in used))
+    return _tidied(f"({views.zipf_pooled(columns, views.runs_of_sweep(sweep))})")
 
 
 def observed_points(data: Data) -> list[Point]:

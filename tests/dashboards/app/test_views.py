@@ -16,6 +16,7 @@ from conurb.dashboards.data import Data, sql_value
 from conurb.dashboards.views import build_page, launch, selection, sql
 from conurb.ensemble import Archive, Sweep
 from conurb.ensemble.archive.console import read_only_sql
+from conurb.models import grow
 from conurb.models.errors import InputError
 from conurb.models.registry import find_model
 from tests.benchmarks.synthetic import synthetic_archive
@@ -125,6 +126,8 @@ def test_a_published_value_appears_only_under_its_conditions(tmp_path):
     for neighbours, expected in [(8, [1.659]), (4, [])]:
         page = show(data, "parameters", y="d_radial", x="cells", split="-", at_neighbours=neighbours)
         assert [rule.value for rule in page.cards[0].drawing.rules] == expected
+    (rule,) = show(data, "parameters", y="d_radial", x="cells", split="neighbours").cards[0].drawing.rules
+    assert "for 8 neighbours" in rule.label
 
 
 def test_a_design_is_a_scatter(archive, data, monkeypatch):
@@ -137,6 +140,42 @@ def test_a_design_is_a_scatter(archive, data, monkeypatch):
     page = show(data, "parameters", **state)
     assert len(page.cards[0].drawing.series[0].x) == 10
     assert "A sample of 10 of the 16 points" in html(page)
+    assert pq.read_table(io.BytesIO(page.file("estimates", "parquet"))).num_rows == 16
+
+
+def test_saved_files_say_what_they_hold(archive, data):
+    page = show(data, "parameters", sweep=sweep_id(archive, "grid"), y="d_box", split="cells", at_size=48)
+    rows = pq.read_table(io.BytesIO(page.file("estimates", "parquet"))).to_pylist()
+    assert {(row["measure"], row["size"], row["rate"]) for row in rows} == {("d_box", 48, 10)}
+    assert card(page, "over-gamma-and-cells").drawing.title == "sgm, size = 48"
+    spread = card(show(data, "distributions", point=point_id(archive)), "spread")
+    saved = spread.save("svg").decode()
+    assert all(setting in saved for setting in ["sgm, ", "cells = 600", "size = 64", "γ = 3"])
+
+
+def test_captions_count_the_failed_runs(archive, data, tmp_path):
+    assert "Left out: 2 failed runs" in show(data, "parameters", model="dlg").cards[0].html
+    assert "Left out: 1 failed run." in card(show(data, "distributions", model="dlg"), "spread").html
+    assert "Left out" not in html(show(data, "parameters", model="sgm"))
+
+    def sweep(gamma, cells):
+        return Sweep("sgm", {"gamma": gamma, "cells": cells, "size": 48}, replicates=2)
+
+    data = Data(add(tmp_path, done := sweep([2, 4], [100, 200])))
+    fail(tmp_path, sweep(3, 200), range(2))  # a point with no run at all
+    state = {"y": "clusters", "x": "gamma", "split": "-"}
+    assert "Left out: 2 failed runs" in html(show(data, "parameters", **state, at_cells=200))
+    assert "Left out" not in html(show(data, "parameters", **state, at_cells=100))
+    assert "Left out" not in html(show(data, "parameters", **state, at_cells=200, sweep=done.id))
+
+
+def test_observed_cities_keep_their_years_and_are_counted(tmp_path):
+    archive, city = add(tmp_path, sgm(1)), grow("sgm", seed=5, cells=200, size=48)
+    for year in range(1990, 1997):
+        archive.add_observed(f"monterrey_wsf_evolution_4326 {year}", city, ["clusters"])
+    chart = show(Data(archive), "parameters", y="clusters", observed=1).cards[0]
+    assert len({rule.label for rule in chart.drawing.rules}) == 6
+    assert "The first 6 of 7 observed cities" in chart.html
 
 
 @pytest.mark.parametrize(
@@ -152,6 +191,10 @@ def test_models_compare_on_one_chart(archive, data):
     )
     assert {s.label: s.x for s in page.cards[0].drawing.series} == {"dlg": [4, 5], "sgm": [2.5, 3, 3.5]}
     assert show(data, "parameters", model="*", x="model").file("estimates", "csv")
+    state = {"model": "*", "y": "clusters", "at_cells": "*", "at_size": 48, "at_rate": "*"}
+    assert "also differ in model" in html(show(data, "parameters", **state, x="gamma", split="cells"))
+    lone = show(data, "parameters", **state, x="model", at_gamma=4.0).cards[0].drawing.series
+    assert [series.x for series in lone] == [[0]]
 
 
 def test_a_sweep_shows_its_own_replicates(tmp_path):
@@ -161,6 +204,24 @@ def test_a_sweep_shows_its_own_replicates(tmp_path):
     for measure in ("clusters", "zipf_pooled"):
         assert "of 2 runs a point" in html(show(Data(archive), "parameters", sweep=few.id, y=measure))
         assert "of 5 runs a point" in html(show(Data(archive), "parameters", y=measure))
+
+
+@pytest.mark.parametrize(("model", "second"), [("sgm", "cluster"), ("dla", "spread")])
+def test_the_overview_of_one_point_shows_its_sweep_alone(tmp_path, model, second):
+    parameters = {"cells": 300} | ({"size": 48} if model == "sgm" else {})
+    add(tmp_path, Sweep(model, parameters, replicates=4))
+    add(tmp_path, Sweep(model, parameters, replicates=2, seed=1))
+    archive = add(tmp_path, few := Sweep(model, parameters, replicates=3))
+    page = show(Data(archive), "overview", sweep=few.id)
+    assert "3 runs" in card(page, second).html
+    if model == "sgm":
+        (fit,) = archive.zipf_pooled(few.id).to_pylist()
+        bins = archive.sql(card(page, second).sql).to_pydict()
+        assert sum(bins["clusters"]) == fit["clusters"]
+        assert bins["zipf"][0] == pytest.approx(fit["zipf"])
+        assert archive.sql(card(page, "fractal").sql)["zipf_mean"][0].as_py() == pytest.approx(fit["zipf"])
+    else:
+        assert sum(card(page, second).drawing.series[0].y) == 3
 
 
 @pytest.mark.parametrize("measure", ["d_box", "clusters", "area"])
@@ -231,6 +292,19 @@ def test_growth_and_a_city_at_a_stage_agree_with_the_snapshots(archive, data):
     assert stages.y[1] == pytest.approx(np.mean(rows["clusters"]))
     page = show(data, "cities", run=rows["run_id"][0], stage=200)
     assert f'<td>Clusters</td><td class="n">{rows["clusters"][0]}</td>' in html(page)
+
+
+def test_a_stage_has_all_the_measures_and_its_true_size(tmp_path):
+    city = grow("sgm", seed=5, cells=400, size=48)
+    city = dataclasses.replace(city, arrival=1990 + np.arange(400) // 100)
+    archive = Archive(tmp_path)
+    run = archive.add_observed("dated", city, ["default", "ground"], snapshots=[150])
+    (early,) = archive.sql("FROM snapshots").to_pylist()
+    growth = card(show(Data(archive), "distributions", y="edges"), "along")
+    assert [series.x for series in growth.drawing.series] == [[200], [400]]
+    assert archive.sql(growth.sql)["built"].to_pylist() == [200, 400]
+    page = show(Data(archive), "cities", run=run, stage=1991)
+    assert f'<td>Edges</td><td class="n">{early["edges"]}</td>' in html(page)
 
 
 def test_the_gallery_fills_in_and_can_be_ordered(archive, data):
