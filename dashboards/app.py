@@ -35,7 +35,7 @@ class Cards(JSComponent):
 
     cards = param.List()
     place = param.Dict()
-    """The page's address, and whether it is a new step in the browser's history."""
+    """The page's address, and the steps so far in the browser's history: a count, as updates may be merged."""
     busy = param.Boolean(default=True)
     problem = param.String()
     nudges = param.Integer()
@@ -59,6 +59,7 @@ class Visit:
         self._left: dict[str, State] = {}
         """How each view was when the visitor last saw it."""
         self._turn = 0
+        self._steps = 0
         self._drawing = 0
         self._seen: Hashable = None
         self._quiet_until = 0.0
@@ -124,6 +125,7 @@ class Visit:
 
     def _show(self, page: Page, step: bool) -> None:
         self._page = page
+        self._steps += step
         view = page.state["view"]
         if "point" in page.state:  # the default point may change as runs arrive
             self._asked = page.state
@@ -133,7 +135,7 @@ class Visit:
             self._fields.show(page.fields)
             self._form.show(page.form)
             self._button.param.update(label=page.button, visible=bool(page.form))
-            place = {"address": address(**page.state), "step": step, "turn": self._turn}
+            place = {"address": address(**page.state), "steps": self._steps, "turn": self._turn}
             cards = [str(card.html) for card in page.cards]
             self._cards.param.update(cards=cards, place=place, busy=False)
 

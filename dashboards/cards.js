@@ -16,6 +16,7 @@ export function render({ model }) {
   root.innerHTML = '<div class="working"></div><p class="problem" role="alert"></p><main></main>'
   const [, problem, main] = root.children
   let shown = []
+  let stepsTaken = 0
 
   function showCards() {
     model.cards.forEach((html, index) => {
@@ -43,8 +44,9 @@ export function render({ model }) {
   }
 
   function showPlace() {
-    const { address, step } = model.place
-    if (address !== location.search) history[step ? "pushState" : "replaceState"](null, "", address)
+    const { address, steps } = model.place
+    if (address !== location.search) history[steps > stepsTaken ? "pushState" : "replaceState"](null, "", address)
+    stepsTaken = steps
   }
 
   function send(message) {

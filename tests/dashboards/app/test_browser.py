@@ -40,6 +40,13 @@ def choose(tab, name, label):
     tab.locator(f".field-{name} select").select_option(label=label)
 
 
+def go_back(tab, *, start, end):
+    """The browser learns of a new address a little after the page shows it, and would step from the old one."""
+    expect(tab).to_have_url(re.compile(start))
+    tab.go_back()
+    expect(tab).to_have_url(re.compile(end))
+
+
 def download(tab, label):
     with tab.expect_download() as started:
         tab.get_by_role("button", name=label).first.click()
@@ -59,7 +66,7 @@ def test_from_the_overview_to_one_city_and_the_console(browser, archive):
         heading(tab, "D (box counting) against γ")
         choose(tab, "x", "cells")
         heading(tab, "D (box counting) against cells")
-        tab.go_back()
+        go_back(tab, start="x=cells", end="x=gamma")
         heading(tab, "D (box counting) against γ")
         expect(tab.locator(".field-x select")).to_have_value("gamma")
         tab.get_by_text("Log y").click()
@@ -81,8 +88,8 @@ def test_from_the_overview_to_one_city_and_the_console(browser, archive):
         expect(tab.locator(".heading")).to_contain_text("γ = 2.5")
         choose(tab, "curve", "Box counting")
         heading(tab, "Box counting")
-        tab.go_back()
-        tab.go_back()
+        go_back(tab, start="curve=box", end="curve=(?!box)")
+        go_back(tab, start="view=distributions", end="view=cities")
         tab.locator(".tile").first.click()
         heading(tab, "Measures")
         tab.locator(".noUi-base").click()
