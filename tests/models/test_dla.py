@@ -107,9 +107,9 @@ def exit_law(reach):
 @pytest.mark.parametrize("reach", [1, 2, 3, 7, 15, 28, 60])
 def test_the_exit_law_solves_the_walk_in_a_square(reach):
     side = 2 * reach - 1
-    line = (np.eye(side, k=1) + np.eye(side, k=-1)) / 4
+    line = sparse.csr_array(np.eye(side, k=1) + np.eye(side, k=-1)) / 4
     start = np.arange(side**2) == side**2 // 2
-    visits = spsolve((sparse.identity(side**2) - sparse.kronsum(line, line)).tocsc(), start.astype(float))
+    visits = spsolve((sparse.eye_array(side**2) - sparse.kronsum(line, line)).tocsc(), start.astype(float))
     folded = np.bincount(abs(np.arange(1 - reach, reach)), visits[:side])
     assert exit_law(reach) == pytest.approx(folded, abs=1e-13, rel=0)
 
