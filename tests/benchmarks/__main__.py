@@ -4,9 +4,12 @@ Each bench_NAME.py beside this file has `benchmarks(peers)`, which yields Result
 """
 
 import argparse
-import importlib
+import multiprocessing
 import os
+import sys
 from pathlib import Path
+
+from .table import HEADER, print_rows
 
 
 def main():
@@ -22,25 +25,14 @@ def main():
     peers = dict(peer.split("=", 1) for peer in arguments.peer)
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
-    print("| Work | Against | Ours | Theirs | Ratio | Target |\n|---|---|---|---|---|---|")
+    print(HEADER, flush=True)
     for name in arguments.names or names:
-        for result in importlib.import_module(f"{__package__}.bench_{name}").benchmarks(peers):
-            print(row(result), flush=True)
-
-
-def row(result):
-    ours, theirs = (
-        "" if value is None else f"{number(value)} {result.unit}" for value in (result.ours, result.theirs)
-    )
-    ratio = number(result.ratio) if result.ratio else ""
-    target = f"{result.target:g}" if result.target else ""
-    if result.target and result.ratio and result.ratio < result.target:
-        target += " (missed)"
-    return f"| {result.work} | {result.against} | {ours} | {theirs} | {ratio} | {target} |"
-
-
-def number(value):
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+        # In a new process, or its memory would count what the benchmarks before it left.
+        process = multiprocessing.get_context("spawn").Process(target=print_rows, args=(name, peers))
+        process.start()
+        process.join()
+        if process.exitcode:
+            sys.exit(f"The benchmark {name} failed.")
 
 
 if __name__ == "__main__":
