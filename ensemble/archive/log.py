@@ -21,8 +21,8 @@ from .store import Store
 
 FAN_IN = 8
 MAX_FILE_BYTES = 512 * 2**20
-# A row group is all that a merge holds in memory.
-ROW_GROUP_BYTES, ROW_GROUP_ROWS = 48 * 2**20, 50_000
+# A row group is all that a merge holds in memory. Larger ones make queries no faster.
+ROW_GROUP_BYTES, ROW_GROUP_ROWS = 48 * 2**20, 16_384
 _NAME = re.compile(r"(\d{9})-(\d{9})\.parquet")
 _ATTEMPTS = 50
 Result = TypeVar("Result")
