@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self, cast
@@ -127,7 +128,9 @@ def model_blocks(keys: Mapping[str, Any]) -> list[Mapping[str, Any]]:
     for key in keys:
         if key == "model":
             raise InputError("Give either one model or a list of models, not both.")
-        if key not in valid:
+        # Without a model, any other key may be a parameter of the one that was left out.
+        like_model = get_close_matches(str(key).lower(), ["model", "models"], cutoff=0.75)
+        if key not in valid and ("models" in keys or like_model):
             raise unknown_name("sweep key", key, ["model", *valid])
     blocks = keys.get("models")
     if not (isinstance(blocks, list | tuple) and blocks and all(isinstance(b, Mapping) for b in blocks)):

@@ -166,3 +166,17 @@ def test_keywords_and_pandas_give_the_same_points():
     assert ids(Sweep("sgm", gamma=pd.Series([2, 3]))) == expected
     assert ids(Sweep("sgm", points=pd.DataFrame({"gamma": [2, 3]}))) == expected
     assert ids(Sweep("sgm", points=pd.DataFrame({"gamma": [2, 3], "cells": np.nan}))) == expected
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"cells": 100}, "needs model"),
+        ({"modle": "dla", "cells": 100}, "'modle'. Did you mean 'model'"),
+        ({"cells": 100, "Model": "dla"}, "'Model'. Did you mean 'model'"),
+        ({"models": [{"model": "dla"}], "replicate": 3}, "Did you mean 'replicates'"),
+    ],
+)
+def test_a_missing_model_is_told_from_a_misspelt_key(keys, message):
+    with pytest.raises(InputError, match=message):
+        Sweep.from_dict(keys)
