@@ -66,7 +66,7 @@ def _load(store: Store, digest: str) -> dict[str, Any]:
     if not DIGEST.fullmatch(digest) or f"{digest}.parquet" not in store.list(INPUTS):
         raise ConurbError(f"The archive lacks the map {digest}. Run its sweep again to store it.")
     with open_parquet(store, f"{INPUTS}/{digest}.parquet") as file:
-        table = file.read()
+        table = file.read(use_threads=False)
     described = json.loads(table.schema.metadata[b"conurb"])
     values: dict[str, Any] = {
         name: tuple(v) if isinstance(v, list) else v for name, v in described["values"].items()

@@ -71,6 +71,7 @@ def _writer(file: IO[bytes], schema: pa.Schema) -> pq.ParquetWriter:
 
 @contextlib.contextmanager
 def open_parquet(store: Store, name: str) -> Iterator[pq.ParquetFile]:
+    """Read it with `use_threads=False`: a thread of Arrow's that still holds the file at exit aborts Python."""
     with store.open(name) as file:
         try:
             yield pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)

@@ -93,7 +93,8 @@ def merge(source: Folder, target: Folder) -> list[str]:
 def _check(store: Store, name: str) -> FileCheck:
     try:
         with open_parquet(store, name) as file:
-            rows = sum(len(file.read_row_group(group)) for group in range(file.num_row_groups))
+            numbers = range(file.num_row_groups)
+            rows = sum(len(file.read_row_group(group, use_threads=False)) for group in numbers)
     except DamagedFile as error:
         return FileCheck(name, None, error.cause)
     return FileCheck(name, rows, None)

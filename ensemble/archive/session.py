@@ -19,6 +19,7 @@ from .folder import Folder
 from .functions import add_functions
 from .log import Log, Part, retrying
 from .schema import DETAILS, FAILURES, KEYS, PROVENANCE, STUDIES, SWEEPS, measure_field, setting_fields, unify
+from .store import S3Store
 from .views import Columns, literal, quote, view_definitions
 
 Bindings = Sequence[Any] | Mapping[str, Any] | None
@@ -28,13 +29,17 @@ _ASKS_FOR_CATALOGUE = re.compile(r"\b(show|information_schema|duckdb_\w+|pragma\
 
 
 class Session:
-    """For one thread. With `through_arrow`, DuckDB opens no file itself: Arrow reads and hands over the rows."""
+    """For one thread. With `through_arrow`, DuckDB opens no file itself: Arrow reads and hands over the rows.
+
+    Arrow reads on after a LIMIT is met, which on S3 aborts a Python that exits meanwhile. So only the console's
+    sandbox, which ends by `os._exit`, asks for it.
+    """
 
     def __init__(
         self, folder: Folder, *, through_arrow: bool = False, config: Mapping[str, Any] | None = None
     ) -> None:
         self.folder = folder
-        self._through_arrow = through_arrow or folder.store.filesystem is not None
+        self._through_arrow = through_arrow
         defaults: dict[str, Any] = {
             "autoinstall_known_extensions": False,
             "temp_directory": tempfile.mktemp(prefix="conurb-"),
@@ -42,6 +47,8 @@ class Session:
         self.connection = duckdb.connect(config={**defaults, **(config or {})})
         self.connection.execute("SET enable_progress_bar = false; SET python_enable_replacements = false")
         self.connection.execute("SET parquet_metadata_cache = true")  # the files never change
+        if folder.store.filesystem is not None and not through_arrow:
+            self.connection.register_filesystem(folder.store.filesystem)
         add_functions(self.connection)
         self._revision: object = None
         self._has_own_objects = False
@@ -120,15 +127,21 @@ class Session:
         if not parts:
             return f"SELECT {', '.join(map(_null, schema))} WHERE false"
         absent = "".join(f", {_null(field)}" for field in schema if field.name not in present.names)
-        files = ", ".join(literal(glob.escape(path)) for path in paths)
+        scheme = "" if log.store.filesystem is None else "s3://"
+        files = ", ".join(literal(scheme + glob.escape(path)) for path in paths)
         options = f"union_by_name = {not log.is_uniform(parts)}, hive_partitioning = false"
         return f"SELECT *{absent} FROM read_parquet([{files}], {options})"
 
     def _explained(self, error: Exception) -> Exception:
         message = str(error)
-        about_files = isinstance(error, FileNotFoundError) or self.folder.store.root in message
+        store = self.folder.store
+        # DuckDB passes on what s3fs raises as a plain Error that holds the traceback.
+        from_s3 = type(error) is duckdb.Error and message.startswith("Traceback")
+        about_files = from_s3 or isinstance(error, FileNotFoundError) or store.root in message
         if about_files and self._revision != self.folder.revision():
             return FileNotFoundError(message)  # compaction replaced a file under the query
+        if from_s3 and isinstance(store, S3Store):
+            return store.outage(message.strip().splitlines()[-1])
         at_fault = (
             duckdb.ProgrammingError | duckdb.DataError | duckdb.NotSupportedError | duckdb.PermissionException
         )

@@ -189,17 +189,19 @@ class S3Store:
 
     @contextlib.contextmanager
     def _explaining(self) -> Iterator[None]:
-        """Without a number, a network's fault would pass for a damaged file."""
         try:
             yield
         except FileNotFoundError:
             raise
         except Exception as error:
-            raise OSError(
-                errno.EIO,
-                f"S3 failed on s3://{self.root} ({getattr(error, 'strerror', None) or error}). "
-                "Check the credentials, AWS_ENDPOINT_URL and the network",
-            ) from error
+            raise self.outage(getattr(error, "strerror", None) or error) from error
+
+    def outage(self, cause: object) -> OSError:
+        """Without a number, a network's fault would pass for a damaged file."""
+        return OSError(
+            errno.EIO,
+            f"S3 failed on s3://{self.root} ({cause}). Check the credentials, AWS_ENDPOINT_URL and the network",
+        )
 
 
 class _Ranges(io.RawIOBase):

@@ -79,12 +79,12 @@ def read_parquet(path: FilePath) -> tuple[list[str], list[Sequence[Cell] | np.nd
     import pyarrow.parquet as pq
 
     try:
-        with open(path, "rb") as stream, pq.ParquetFile(stream) as file:
+        with open(path, "rb") as stream, pq.ParquetFile(stream, pre_buffer=False) as file:
             if file.metadata.num_rows * file.metadata.num_columns > MAX_PARQUET_CELLS:
                 raise InputError(
                     f"{path} has over {MAX_PARQUET_CELLS:,} cells. Keep only the columns needed."
                 )
-            table = file.read()
+            table = file.read(use_threads=False)  # a thread that still holds the stream at exit aborts Python
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path} is not a readable Parquet file ({error}). Write it again.") from None
     numeric = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)

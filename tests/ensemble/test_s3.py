@@ -16,11 +16,13 @@ from werkzeug.serving import make_server
 from conurb.ensemble import Archive, run
 from conurb.ensemble.archive import console
 from conurb.ensemble.archive.log import open_parquet, write_parquet
+from conurb.ensemble.archive.session import Session
 from conurb.ensemble.archive.store import open_store
 from conurb.ensemble.archive.writer import Writer
 from conurb.models import Layer
 from conurb.models.errors import InputError
 from tests.ensemble.toys import SCATTER, SIDE, results, rows_of, scatter, undisturbed
+from tests.support import conurb_rows
 
 
 class Storage:
@@ -154,3 +156,41 @@ def test_a_large_file_is_read_in_ranges_and_an_outage_is_not_damage(storage, loc
 def test_a_wrong_location_is_explained(location, wrong):
     with pytest.raises(InputError, match=r"no S3 bucket 'absent'|s3://BUCKET/PREFIX"):
         Archive(wrong)
+
+
+def commit_one_by_one(location, replicates):
+    rows, writer = rows_of(scatter(8)), Writer(Archive(location)._folder)
+    for replicate in replicates:
+        writer.add_runs(rows.slice(replicate, 1))
+
+
+def test_a_command_exits_cleanly_after_a_query_that_stops_early(location):
+    commit_one_by_one(location, range(5))
+    assert len(conurb_rows("sql", "SELECT run_id FROM runs LIMIT 1", "--archive", location)) == 1
+
+
+def test_queries_take_a_prefix_literally(location):
+    commit_one_by_one(f"{location}[12]*", range(2))
+    commit_one_by_one(f"{location}1", range(3))
+    assert len(results(f"{location}[12]*")) == 2
+
+
+def test_a_query_begins_anew_after_compaction_and_an_outage_is_not_bad_input(storage, location):
+    commit_one_by_one(location, range(7))
+    session, pending = Session(Archive(location)._folder), [7]
+
+    def compact_first(result):
+        commit_one_by_one(location, [pending.pop()] if pending else [])
+        return result.to_arrow_table()
+
+    assert len(session.execute("SELECT area FROM runs", None, compact_first)) == 8
+
+    def refuse_rows(request):
+        return "HTTP_RANGE" in request and ".parquet" in request["PATH_INFO"] and (403, "AccessDenied")
+
+    def cut_off(result):
+        storage.meddle = refuse_rows
+        return result.to_arrow_table()
+
+    with pytest.raises(OSError, match=r"\(PermissionError: AccessDenied\)\. Check the credentials"):
+        session.execute("SELECT seconds FROM runs", None, cut_off)
