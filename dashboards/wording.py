@@ -107,6 +107,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def runs_text(counts: Collection[int]) -> str:
+    """The runs behind several estimates, as one number or as a range."""
+    least, most = min(counts), max(counts)
+    return counted(most, "run") if least == most else f"{least:,} to {most:,} runs"
+
+
 def shortened(text: str, length: int) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
 

@@ -23,6 +23,7 @@ from ..wording import (
     failed_text,
     measure_label,
     number,
+    runs_text,
     settings_text,
     symbol,
     value_text,
@@ -174,8 +175,8 @@ def _mark(selection: Selection, row: Row) -> Mark:
 
 
 def _caption(data: Data, selection: Selection, rows: list[Row], series: list[Series]) -> str:
-    least, most = min(row["n"] for row in rows), max(row["n"] for row in rows)
-    runs = counted(most, "run") if least == most else f"{least:,} to {most:,} runs"
+    counts = [row["n"] for row in rows]
+    runs, most = runs_text(counts), max(counts)
     pooled = selection.measure in POOLED
     text = f"Fits to the pooled clusters of {runs} a point" if pooled else f"Means of {runs} a point"
     if most < 2:

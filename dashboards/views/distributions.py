@@ -180,6 +180,8 @@ FROM bins, fits ORDER BY size_from"""
 
 
 def _add_growth(page: Page, point: Point, measure: str) -> None:
+    if measure == "seconds":
+        return
     label = measure_label(measure)
     where = detail_filter(*page.data.runs_at(point, None))
     # A snapshot never parts cells that came together, so it may hold more than its stage.
@@ -191,8 +193,6 @@ SELECT NULL, avg(area),
     {interval_sql(measure)}
 FROM runs WHERE {where} HAVING n > 0
 ORDER BY stage"""
-    if measure == "seconds":
-        return
     everything = page.data.rows(sql)
     rows = [row for row in everything if row["stage"] is not None]
     if not rows:

@@ -19,6 +19,7 @@ from ..wording import (
     failed_text,
     measure_label,
     number,
+    runs_text,
     settings_text,
     shortened,
     symbol,
@@ -191,9 +192,9 @@ def _add_dimensions(page: Page, sweep: str | None, point: Point, sql: str, row: 
     labels = [measure_label(name).removeprefix("D (").removesuffix(")") for name in names]
     chart = Chart(Axis("Estimator", categories=labels), Axis("Fractal dimension D"), series, legend="outside")
     page.subject = point_name(point)
-    least, most = (extreme(row[f"{name}_n"] for name in names) for extreme in (min, max))
-    runs = counted(most, "run") if least == most else f"{least:,} to {most:,} runs"
-    caption = f"Means of {runs} of {page.subject}" + (", with 95% intervals." if most > 1 else ".")
+    counts = [row[f"{name}_n"] for name in names]
+    caption = f"Means of {runs_text(counts)} of {page.subject}"
+    caption += ", with 95% intervals." if max(counts) > 1 else "."
     caption += failed_text(failed_at(page.data, point, sweep))
     caption += "".join(" " + rule.label.replace("\n", " ") + "." for _, rule in quoted)
     page.figure("Fractal dimension", chart, caption, sql, span=6)
