@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.jit import inlined, kernel
+from .._core.jit import inlined, kernel, wide
 from .._core.rng import State, random_bits, to_uniform
 from .prefetch import prefetch_cell
 
@@ -102,34 +102,35 @@ def clearances(cells: NDArray, shape: tuple[int, ...]) -> NDArray:
 
 @kernel(_nrt=False)
 def shorten_clearances(clearance: NDArray, row: int, column: int) -> None:
-    """Allow for a new cell, by working outwards from it: down, up, right and left.
+    """Allow for a new cell, by working outwards from its row, down and then up.
 
-    In each direction a line changes only beside the changes of the line before, from `low` to `high`.
+    A row changes only beside the changes of the row before, from `low` to `high`.
     """
     rows, columns = clearance.shape
-    clearance[row, column] = 0
-    for direction in range(4):
-        upright, sign = direction < 2, 1 - 2 * (direction & 1)
-        line, lines, low, width = (row, rows, column, columns) if upright else (column, columns, row, rows)
-        high = low
-        for distance in range(1, MAX_CLEARANCE):
-            line += sign
-            if not 0 <= line < lines:
+    first = last = column
+    while first > 0 and clearance[row, first - 1] > column - first + 1:
+        first -= 1
+    while last < columns - 1 and clearance[row, last + 1] > last + 1 - column:
+        last += 1
+    _shorten_row(clearance[row, first : last + 1], wide(0), first - column)
+    for sign in (1, -1):
+        low, high = first, last
+        for distance in range(1, rows - row if sign > 0 else row + 1):
+            line = row + sign * distance
+            prefetch_cell(clearance, line + 8 * sign, low)
+            prefetch_cell(clearance, line + 8 * sign, high)
+            low, high = max(low - 1, 0), min(high + 1, columns - 1)
+            while low <= high and clearance[line, np.uint64(low)] <= max(distance, abs(low - column)):
+                low += 1
+            if low > high:
                 break
-            if upright:
-                prefetch_cell(clearance, line + 8 * sign, low)
-                prefetch_cell(clearance, line + 8 * sign, high)
-            else:
-                prefetch_cell(clearance, low - 4, line)
-                prefetch_cell(clearance, high + 4, line)
-            begin, end = max(low - 1, 0), min(high + 2, width)
-            low, high = width, -1
-            for place in range(begin, end):
-                r, c = (line, place) if upright else (place, line)
-                # Ties count as changes on the diagonals, which an earlier direction has already lowered.
-                diagonal = not upright and abs(place - row) == distance
-                if clearance[r, c] + diagonal > distance:
-                    clearance[r, c] = distance
-                    low, high = min(low, place), place
-            if high < 0:
-                break
+            while clearance[line, np.uint64(high)] <= max(distance, abs(high - column)):
+                high -= 1
+            _shorten_row(clearance[line, low : high + 1], distance, low - column)
+
+
+@inlined
+def _shorten_row(clearance: NDArray, down: int, across: int) -> None:
+    """For a new cell that lies so far from the first of these."""
+    for k in range(len(clearance)):
+        clearance[k] = min(clearance[k], np.uint8(max(np.uint8(down), np.uint8(abs(across + k)))))
