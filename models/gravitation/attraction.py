@@ -33,20 +33,35 @@ class Attraction(NamedTuple):
 
 @remembered
 def attraction(shape: tuple[int, int], gamma: float) -> Attraction:
-    rows, columns = np.ogrid[: shape[0], : shape[1]]
-    quadrant = np.maximum(rows**2 + columns**2, 1.0) ** (-gamma / 2)
-    quadrant[0, 0] = 0
-    # A cell's four quadrants share their axes, so those count half in each.
-    total = quadrant.copy()
-    total[0] /= 2
-    total[:, 0] /= 2
-    total = total.cumsum(axis=0).cumsum(axis=1)
-    total = total + total[::-1]
-    scale = 1 / (total + total[:, ::-1])
+    pull, scale = np.empty((shape[0], 2 * shape[1] - 1)), np.empty(shape)
+    np.add.outer(np.arange(shape[0]) ** 2.0, np.arange(shape[1]) ** 2.0, out=scale)
+    scale[0, 0] = 1
+    np.power(scale, -gamma / 2, out=scale)
+    scale[0, 0] = 0
+    pull[:, shape[1] - 1 :] = pull[:, shape[1] - 1 :: -1] = scale
+    _invert_totals(scale)
     radii = np.arange(max(shape))
     ring_pull = np.maximum(radii, 1.0) ** -gamma
     tail = np.append((8 * radii * ring_pull)[:0:-1].cumsum()[::-1], 0.0)
-    return Attraction(np.hstack([quadrant[:, :0:-1], quadrant]), scale, float(scale.max()), ring_pull, tail)
+    return Attraction(pull, scale, float(scale.max()), ring_pull, tail)
+
+
+@kernel
+def _invert_totals(image: NDArray) -> None:
+    """Turn one quadrant of a cell's pull into one over the pull of the whole grid on each cell."""
+    rows, columns = image.shape
+    above = np.zeros(columns)
+    for row in range(rows):  # a cell's four quadrants share their axes, so those count half in each
+        total = 0.0
+        for column in range(columns):
+            above[column] += image[row, column] * (1.0 if row and column else 0.5)
+            total += above[column]
+            image[row, column] = total
+    for top in range((rows + 1) // 2):
+        for left in range((columns + 1) // 2):
+            bottom, right = rows - 1 - top, columns - 1 - left
+            one = 1 / ((image[top, left] + image[bottom, left]) + (image[top, right] + image[bottom, right]))
+            image[top, left] = image[top, right] = image[bottom, left] = image[bottom, right] = one
 
 
 def spectrum(pull: NDArray) -> NDArray:

@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.jit import inlined, kernel, wide
-from .._core.rng import State, below, new_state, random_bits, to_uniform
+from .._core.rng import State, advance, below, new_state, random_bits, to_uniform
 from .attraction import (
     CELLS_PER_TRANSFORM,
     FAINT,
@@ -134,6 +134,7 @@ def _add_cells(law: Attraction, jumps: Jumps, city: City, count: int, target: in
             assumed = low / 1.2
             _choose_squares(law, jumps, city.squares, assumed)
         row, column, moves = _walk(law, jumps, city, count, low, low + slack, state)
+        _prefetch_start(city, state)
         rival = low * (1 - 1e-12)  # sums in another order round otherwise
         was_peak = city.kept[row, column] + city.unkept >= rival and _near(law, city, row, column) >= rival
         _build(law, city, count, row, column)
@@ -145,6 +146,17 @@ def _add_cells(law: Attraction, jumps: Jumps, city: City, count: int, target: in
         count += 1
         work += moves + 100 + city.reach**2
     return count
+
+
+@inlined
+def _prefetch_start(city: City, state: State) -> None:
+    """Ask for the land where the next walker will start, so that it arrives while a cell is built."""
+    if is_beyond_cache(city.kept):
+        one, s0, s1, s2, s3 = advance(state[0], state[1], state[2], state[3])
+        row = int(to_uniform(one) * city.kept.shape[0])
+        column = int(to_uniform(advance(s0, s1, s2, s3)[0]) * city.kept.shape[1])
+        prefetch_window(city.clearance, row, column, wide(8))
+        prefetch_window(city.kept, row, column, wide(3))
 
 
 @kernel(_nrt=False)
@@ -246,8 +258,14 @@ def _stops(
     if chance * high < near:
         return True
     overflows = most > hazard * low  # then the span from `near` to `most` may not be sampled in full
+    slack, wider = high - low, min(4 * city.reach, len(law.tail) - 1)
+    if not overflows and 4 * wider**2 < count and (chance * low < near or chance * high >= most):
+        low = _peak(law, city, count, low, slack, wider)  # a wider window is cheaper than all the cells
+        high = min(high, low + law.tail[wider] * law.max_scale)
+        if chance * low >= most or chance * high < near:
+            return chance * high < near
     if overflows or chance * low < near or chance * high >= most:
-        level = chance * _peak(law, city, count, low, high)
+        level = chance * _peak(law, city, count, low, slack, wide(0))
         if overflows:
             return level < _q(law, city, count, row, column)
         if not near <= level < most:
@@ -265,16 +283,22 @@ def _q(law: Attraction, city: City, count: int, row: int, column: int) -> float:
     return total * city.scale[row, column]
 
 
-@inlined
-def _peak(law: Attraction, city: City, count: int, low: float, high: float) -> float:
-    """max q, from the cells that the bounds cannot rule out."""
-    peak, slack = low, high - low
+@kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def _peak(law: Attraction, city: City, count: int, peak: float, slack: float, reach: int) -> float:
+    """max q, or its part from within `reach` unless that is 0, from the cells that the bounds cannot rule out.
+
+    It is at least `peak`, and no q exceeds its near part by more than `slack`.
+    """
     for row in range(len(city.kept)):
         if city.row_peaks[row] + city.unkept + slack > peak:
             for column in range(city.kept.shape[1]):
                 is_rival = city.kept[row, column] + city.unkept + slack > peak
                 if is_rival and _near(law, city, row, column) + slack > peak:
-                    peak = max(peak, _q(law, city, count, row, column))
+                    if reach:
+                        pull = _window_pull(law.pull, city.clearance, row, column, reach)
+                        peak = max(peak, pull * city.scale[row, column])
+                    else:
+                        peak = max(peak, _q(law, city, count, row, column))
     return peak
 
 

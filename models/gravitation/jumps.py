@@ -18,7 +18,7 @@ from .prefetch import prefetch_cell
 RADII = (3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 PAUSES = 0.5
 """h times the radius squared: about the share of jumps that end in a pause."""
-GUIDE_BITS = 11
+GUIDE_BITS = 12
 MAX_CLEARANCE = 255
 
 
@@ -27,32 +27,36 @@ class Jumps(NamedTuple):
     hazards: NDArray
     """h for each square."""
     outcomes: NDArray
-    """Row offset, column offset and whether it is a pause, for one square after another."""
+    """Row offset and column offset, a byte each, for one square after another."""
     cumulative: NDArray
+    exits: NDArray
+    """For each square, the chance of reaching its edge. Those outcomes come first, and then the pauses."""
     guide: NDArray
-    """For each square, and the top bits of a uniform number, the outcome at which to start the search."""
+    """For each square and the top bits of a uniform number: the outcome if they settle it, or else the
+    complement of the place at which to start the search."""
 
 
 @cache
 def jump_tables() -> Jumps:
     """The outcomes of a jump across each square, with their cumulative chances."""
     hazards = PAUSES / np.array(RADII) ** 2
-    outcomes, cumulative, guide = [], [], []
+    outcomes, cumulative, exits, guide = [], [], [], []
     first = 0
     for radius, hazard in zip(RADII, hazards, strict=True):
         chances = outcome_chances(radius, hazard).ravel()
         offsets = np.indices((2 * radius + 1,) * 2).reshape(2, -1).T - radius
-        pauses = np.abs(offsets).max(axis=1) < radius
-        order = np.argsort(pauses, kind="stable")  # the likely exits stay together, in the cache
+        order = np.argsort(np.abs(offsets).max(axis=1) < radius, kind="stable")
         running = chances[order].cumsum()
         running /= running[-1]
-        outcomes.append(np.column_stack([offsets, pauses])[order].astype(np.int8))
+        outcomes.append(((offsets[order] & 255) @ (1, 256)).astype(np.uint16))
         cumulative.append(running)
-        guide.append(first + np.searchsorted(running, np.arange(2**GUIDE_BITS) / 2**GUIDE_BITS, "right"))
+        exits.append(running[8 * radius - 1])
+        starts = np.searchsorted(running, np.arange(2**GUIDE_BITS + 1) / 2**GUIDE_BITS, "right")
+        starts, is_settled = starts[:-1], starts[:-1] == starts[1:]
+        guide.append(np.where(is_settled, outcomes[-1][starts], ~(first + starts)))
         first += len(order)
-    return Jumps(
-        np.array(RADII), hazards, np.vstack(outcomes), np.hstack(cumulative), np.array(guide, dtype=np.int32)
-    )
+    tables = np.hstack(outcomes), np.hstack(cumulative), np.array(exits), np.array(guide, dtype=np.int32)
+    return Jumps(np.array(RADII), hazards, *tables)
 
 
 def outcome_chances(radius: int, hazard: float) -> NDArray:
@@ -69,13 +73,16 @@ def outcome_chances(radius: int, hazard: float) -> NDArray:
 
 
 @inlined
-def jump(jumps: Jumps, square: int, state: State) -> tuple[int, int, int]:
-    """One outcome, by inverting the cumulative chances. The guide leaves only a few entries to search."""
+def jump(jumps: Jumps, square: int, state: State) -> tuple[int, int, bool]:
+    """The offsets of one outcome and whether it is a pause, by inverting the cumulative chances."""
     bits = random_bits(state)
-    index, chance = np.uint64(jumps.guide[square, bits >> np.uint64(64 - GUIDE_BITS)]), to_uniform(bits)
-    while jumps.cumulative[index] <= chance:
-        index += np.uint64(1)
-    return jumps.outcomes[index, 0], jumps.outcomes[index, 1], jumps.outcomes[index, 2]
+    outcome, chance = jumps.guide[np.uint64(square), bits >> np.uint64(64 - GUIDE_BITS)], to_uniform(bits)
+    if outcome < 0:
+        index = np.uint64(~outcome)
+        while jumps.cumulative[index] <= chance:
+            index += np.uint64(1)
+        outcome = np.int32(jumps.outcomes[index])
+    return wide(np.int8(outcome)), wide(np.int8(outcome >> 8)), chance >= jumps.exits[np.uint64(square)]
 
 
 @inlined
