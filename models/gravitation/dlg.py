@@ -33,11 +33,13 @@ from .attraction import (
     pulling_cell,
     spectrum,
 )
-from .jumps import MAX_CLEARANCE, Jumps, clearances, fold, jump, jump_tables, shorten_clearances
+from .jumps import MAX_CLEARANCE, SAMPLE_STEP, Jumps, clearance_bounds, clearances, fold, jump, jump_tables, shorten_clearances
 from .prefetch import is_beyond_cache, prefetch_cell, prefetch_window
 
 WORK_PER_CALL = 50_000_000
 """Each call chooses its squares anew, so how work is counted decides what a seed produces."""
+_LONG_JUMP = 4
+"""The first square whose far side is seldom in the cache."""
 _UNKEPT = 0.002
 """The share of q that may be left out of the kept part."""
 
@@ -56,6 +58,8 @@ class City(NamedTuple):
     """One over the denominator of q; 0 on cells that are not free."""
     clearance: NDArray
     """The chessboard distance to the nearest built cell."""
+    samples: NDArray
+    """The clearance of every eighth cell of every eighth row, which fits the processor's cache."""
     far: NDArray
     """For each clearance, a bound on all of q that is not kept."""
     squares: NDArray
@@ -93,6 +97,7 @@ def _new_city(
 ) -> City:
     (rows, columns), last_ring = allowed.shape, len(law.tail) - 1
     reach, kept_reach = min(reach, last_ring), min(kept_reach, last_ring)
+    clearance = clearances(first, allowed.shape)
     city = City(
         np.empty((target, 2), dtype=np.int32),
         reach,
@@ -101,7 +106,8 @@ def _new_city(
         np.zeros(rows),
         float(law.tail[kept_reach] - law.tail[reach]) * law.max_scale,
         law.scale * allowed,
-        clearances(first, allowed.shape),
+        clearance,
+        clearance[::SAMPLE_STEP, ::SAMPLE_STEP].copy(),
         law.tail[np.minimum(np.maximum(np.arange(MAX_CLEARANCE + 1) - 1, kept_reach), last_ring)]
         * law.max_scale,
         np.empty(MAX_CLEARANCE + 1, dtype=np.int8),
@@ -182,28 +188,23 @@ def _walk(
     """Where one walker stops, and after how many moves, given that max q lies from `low` to `high`."""
     rows, columns = city.kept.shape
     row, column, moves = below(state, rows), below(state, columns), 0
-    # On a large grid each read of the clearance is a wait for memory. So `clearance` may be a lower bound,
-    # while that still allows the largest square, and the land round the walker is asked for ahead.
-    is_large, clearance, largest = is_beyond_cache(city.kept), 0, city.squares[-1]
+    # On a large grid each read of the clearance is a wait for memory. So after a long jump `clearance` is a
+    # lower bound, if that allows the same square, and the land round the walker is asked for ahead.
+    is_large, clearance = is_beyond_cache(city.kept), wide(city.clearance[row, column])
     while True:
         moves += 1
         hazard = 1.0  # the chance with which the walker is tested here at all
-        if not (is_large and city.squares[clearance] == largest >= 0):
-            clearance = wide(city.clearance[np.uint64(row), np.uint64(column)])
-        square = city.squares[clearance]
+        square = city.squares[np.uint64(clearance)]
         if square >= 0:
             down, right, paused = jump(jumps, square, state)
             row, column = fold(row + down, rows), fold(column + right, columns)
-            clearance = max(clearance - max(abs(down), abs(right)), 0)
-            if is_large and square < largest:
-                ahead = 10 if square < 4 else 1
-                for r in range(row - ahead, row + ahead + 1):
+            clearance = _clearance(city, row, column, is_large and square >= _LONG_JUMP)
+            if is_large and square < _LONG_JUMP:
+                for r in range(row - 10, row + 11):
                     prefetch_cell(city.clearance, r, column)
             if not paused:
                 continue
             hazard = jumps.hazards[square]
-            if not (is_large and city.squares[clearance] == largest):
-                clearance = wide(city.clearance[row, column])
         bits = random_bits(state)
         chance = to_uniform(bits) * hazard
         kept = 0.0
@@ -221,7 +222,16 @@ def _walk(
         one, other = wide(bits & np.uint64(1)), wide((bits >> np.uint64(1)) & np.uint64(1))
         row = min(max(row + (one + other - 1), 0), rows - 1)
         column = min(max(column + (one - other), 0), columns - 1)
-        clearance = max(clearance - 1, 0)
+        clearance = _clearance(city, row, column, is_large and square >= _LONG_JUMP)
+
+
+@inlined
+def _clearance(city: City, row: int, column: int, roughly: bool) -> int:
+    if roughly:
+        least, most = clearance_bounds(city.samples, row, column)
+        if city.squares[np.uint64(least)] == city.squares[np.uint64(most)]:
+            return least
+    return wide(city.clearance[np.uint64(row), np.uint64(column)])
 
 
 @inlined
@@ -320,10 +330,12 @@ def _window_pull(pull: NDArray, clearance: NDArray, row: int, column: int, reach
     rows, columns = clearance.shape
     prefetch_window(clearance, row, column, reach)
     left, right, total = max(column - reach, 0), min(column + reach + 1, columns), 0.0
-    for r in range(max(row - reach, 0), min(row + reach + 1, rows)):
-        land, pulls = clearance[r, left:right], pull[abs(r - row), columns - 1 + left - column :]
+    for down in range(min(reach, max(row, rows - 1 - row)) + 1):  # a row above pulls as one below does
+        above, below = clearance[max(row - down, 0), left:], clearance[min(row + down, rows - 1), left:]
+        has_above, has_below = 0 < down <= row, row + down < rows
+        pulls = pull[down, columns - 1 + left - column :]
         for k in range(right - left):
-            total += pulls[k] * (land[k] == 0)
+            total += pulls[k] * (has_above & (above[k] == 0)) + pulls[k] * (has_below & (below[k] == 0))
     return total
 
 
@@ -366,7 +378,7 @@ def _build(law: Attraction, city: City, index: int, row: int, column: int) -> No
     city.kept[row, column] = city.scale[row, column] = 0.0
     if was_peak:
         city.row_peaks[row] = _greatest(city.kept[row])
-    shorten_clearances(city.clearance, row, column)
+    shorten_clearances(city.clearance, city.samples, row, column)
     left, right = max(column - city.kept_reach, 0), min(column + city.kept_reach + 1, columns)
     for r in range(max(row - city.kept_reach, 0), min(row + city.kept_reach + 1, rows)):
         kept, scale = city.kept[r, left:right], city.scale[r, left:right]

@@ -18,8 +18,10 @@ from .prefetch import prefetch_cell
 RADII = (3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 PAUSES = 0.5
 """h times the radius squared: about the share of jumps that end in a pause."""
-GUIDE_BITS = 12
+GUIDE_BITS = 11
 MAX_CLEARANCE = 255
+_SAMPLE_SHIFT = 3
+SAMPLE_STEP = 1 << _SAMPLE_SHIFT
 
 
 class Jumps(NamedTuple):
@@ -108,7 +110,7 @@ def clearances(cells: NDArray, shape: tuple[int, ...]) -> NDArray:
 
 
 @kernel(_nrt=False)
-def shorten_clearances(clearance: NDArray, row: int, column: int) -> None:
+def shorten_clearances(clearance: NDArray, samples: NDArray, row: int, column: int) -> None:
     """Allow for a new cell, by working outwards from its row, down and then up.
 
     A row changes only beside the changes of the row before, from `low` to `high`.
@@ -119,7 +121,7 @@ def shorten_clearances(clearance: NDArray, row: int, column: int) -> None:
         first -= 1
     while last < columns - 1 and clearance[row, last + 1] > last + 1 - column:
         last += 1
-    _shorten_row(clearance[row, first : last + 1], wide(0), first - column)
+    _shorten_row(clearance, samples, row, first, last, wide(0), column)
     for sign in (1, -1):
         low, high = first, last
         for distance in range(1, rows - row if sign > 0 else row + 1):
@@ -133,11 +135,27 @@ def shorten_clearances(clearance: NDArray, row: int, column: int) -> None:
                 break
             while clearance[line, np.uint64(high)] <= max(distance, abs(high - column)):
                 high -= 1
-            _shorten_row(clearance[line, low : high + 1], distance, low - column)
+            _shorten_row(clearance, samples, line, low, high, distance, column)
 
 
 @inlined
-def _shorten_row(clearance: NDArray, down: int, across: int) -> None:
-    """For a new cell that lies so far from the first of these."""
-    for k in range(len(clearance)):
-        clearance[k] = min(clearance[k], np.uint8(max(np.uint8(down), np.uint8(abs(across + k)))))
+def _shorten_row(
+    clearance: NDArray, samples: NDArray, row: int, low: int, high: int, down: int, column: int
+) -> None:
+    """For a new cell that lies `down` rows away, in that column."""
+    part = clearance[row, low : high + 1]
+    for k in range(len(part)):
+        part[k] = min(part[k], np.uint8(max(np.uint8(down), np.uint8(abs(low + k - column)))))
+    if row % SAMPLE_STEP == 0:
+        for k in range((low + SAMPLE_STEP - 1) >> _SAMPLE_SHIFT, (high >> _SAMPLE_SHIFT) + 1):
+            samples[row >> _SAMPLE_SHIFT, k] = clearance[row, k << _SAMPLE_SHIFT]
+
+
+@inlined
+def clearance_bounds(samples: NDArray, row: int, column: int) -> tuple[int, int]:
+    """From the nearest sample: the clearance changes by at most one from a cell to the next."""
+    r = min((row + SAMPLE_STEP // 2) >> _SAMPLE_SHIFT, samples.shape[0] - 1)
+    c = min((column + SAMPLE_STEP // 2) >> _SAMPLE_SHIFT, samples.shape[1] - 1)
+    sample = wide(samples[np.uint64(r), np.uint64(c)])
+    apart = max(abs(row - (r << _SAMPLE_SHIFT)), abs(column - (c << _SAMPLE_SHIFT)))
+    return max(sample - apart, 0), min(sample + apart, MAX_CLEARANCE)
