@@ -195,6 +195,9 @@ def _walk(
         moves += 1
         hazard = 1.0  # the chance with which the walker is tested here at all
         square = city.squares[np.uint64(clearance)]
+        if is_large and square == city.squares[-1] >= 0:
+            row, column, made = _cross_open_land(jumps, city, square, row, column, low, state)
+            moves += made
         if square >= 0:
             down, right, paused = jump(jumps, square, state)
             row, column = fold(row + down, rows), fold(column + right, columns)
@@ -218,11 +221,42 @@ def _walk(
             law, city, count, row, column, chance, hazard, low, high, state
         ):
             return row, column, moves
-        # The two lowest bits, which `chance` does not use, turn the diagonals' signs into one of four steps.
-        one, other = wide(bits & np.uint64(1)), wide((bits >> np.uint64(1)) & np.uint64(1))
-        row = min(max(row + (one + other - 1), 0), rows - 1)
-        column = min(max(column + (one - other), 0), columns - 1)
+        row, column = _step(city, row, column, bits)
         clearance = _clearance(city, row, column, is_large and square >= _LONG_JUMP)
+
+
+@inlined
+def _cross_open_land(
+    jumps: Jumps, city: City, square: int, row: int, column: int, low: float, state: State
+) -> tuple[int, int, int]:
+    """The moves of `_walk`, up to the first that might end it or change the square, and their number.
+
+    While the square is known, the processor can draw the next jump before this one has landed.
+    """
+    (rows, columns), moves = city.kept.shape, 0
+    while True:
+        before = state[0], state[1], state[2], state[3]
+        down, right, paused = jump(jumps, square, state)
+        r, c = fold(row + down, rows), fold(column + right, columns)
+        least = np.uint64(max(clearance_bounds(city.samples, r, c)[0] - 1, 0))
+        if city.squares[least] != square or least <= city.kept_reach:
+            break
+        if paused:
+            bits = random_bits(state)
+            if to_uniform(bits) * jumps.hazards[square] * low < city.far[least]:
+                break
+            r, c = _step(city, r, c, bits)
+        row, column, moves = r, c, moves + 1
+    state[0], state[1], state[2], state[3] = before
+    return row, column, moves
+
+
+@inlined
+def _step(city: City, row: int, column: int, bits: np.uint64) -> tuple[int, int]:
+    """The two lowest bits, which a uniform number does not use, turn the diagonals' signs into one of four steps."""
+    rows, columns = city.kept.shape
+    one, other = wide(bits & np.uint64(1)), wide((bits >> np.uint64(1)) & np.uint64(1))
+    return min(max(row + (one + other - 1), 0), rows - 1), min(max(column + (one - other), 0), columns - 1)
 
 
 @inlined

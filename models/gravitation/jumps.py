@@ -20,6 +20,7 @@ PAUSES = 0.5
 """h times the radius squared: about the share of jumps that end in a pause."""
 GUIDE_BITS = 11
 MAX_CLEARANCE = 255
+_ACROSS = abs(np.arange(-MAX_CLEARANCE, MAX_CLEARANCE + 1)).astype(np.uint8)
 _SAMPLE_SHIFT = 3
 SAMPLE_STEP = 1 << _SAMPLE_SHIFT
 
@@ -143,9 +144,9 @@ def _shorten_row(
     clearance: NDArray, samples: NDArray, row: int, low: int, high: int, down: int, column: int
 ) -> None:
     """For a new cell that lies `down` rows away, in that column."""
-    part = clearance[row, low : high + 1]
+    part, across = clearance[row, low : high + 1], _ACROSS[MAX_CLEARANCE + low - column :]
     for k in range(len(part)):
-        part[k] = min(part[k], np.uint8(max(np.uint8(down), np.uint8(abs(low + k - column)))))
+        part[k] = min(part[k], max(np.uint8(down), across[k]))
     if row % SAMPLE_STEP == 0:
         for k in range((low + SAMPLE_STEP - 1) >> _SAMPLE_SHIFT, (high >> _SAMPLE_SHIFT) + 1):
             samples[row >> _SAMPLE_SHIFT, k] = clearance[row, k << _SAMPLE_SHIFT]
