@@ -391,16 +391,21 @@ def _greatest_within(law: Attraction, city: City, row: int, column: int, reach: 
     return peak
 
 
-# These flags let a maximum vectorise. They allow no reordering of sums, so no result depends on them.
-@kernel(_nrt=False, fastmath={"nnan", "nsz"})
+@inlined
+def _rank(value: float) -> np.int64:
+    """The bits of numbers from 0 up are in the same order as they are, and a maximum of those vectorises."""
+    return np.float64(value).view(np.int64)
+
+
+@kernel(_nrt=False)
 def _greatest(values: NDArray) -> float:
-    peak = 0.0
+    peak = np.int64(0)
     for index in range(len(values)):
-        peak = values[index] if values[index] > peak else peak
-    return peak
+        peak = max(peak, _rank(values[index]))
+    return np.int64(peak).view(np.float64)
 
 
-@kernel(_nrt=False, fastmath={"nnan", "nsz"})
+@kernel(_nrt=False)
 def _build(law: Attraction, city: City, index: int, row: int, column: int) -> None:
     """Build a cell, and add its pull to the kept part round it."""
     rows, columns = city.kept.shape
@@ -416,9 +421,9 @@ def _build(law: Attraction, city: City, index: int, row: int, column: int) -> No
     left, right = max(column - city.kept_reach, 0), min(column + city.kept_reach + 1, columns)
     for r in range(max(row - city.kept_reach, 0), min(row + city.kept_reach + 1, rows)):
         kept, scale = city.kept[r, left:right], city.scale[r, left:right]
-        pull, peak = law.pull[abs(r - row), columns - 1 + left - column :], city.row_peaks[r]
+        pull, peak = law.pull[abs(r - row), columns - 1 + left - column :], _rank(city.row_peaks[r])
         for k in range(right - left):
             value = kept[k] + pull[k] * scale[k]
             kept[k] = value
-            peak = value if value > peak else peak
-        city.row_peaks[r] = peak
+            peak = max(peak, _rank(value))
+        city.row_peaks[r] = np.int64(peak).view(np.float64)
