@@ -86,7 +86,7 @@ class BuiltinMeasure:
 
     def compute(self, context: Context) -> Measurement:
         module, _, function = self.function.partition(":")
-        return getattr(importlib.import_module(f".{module}", __package__), function)(context)
+        return context.shared(getattr(importlib.import_module(f".{module}", __package__), function))
 
     def columns_for(self, class_names: tuple[str, ...]) -> Mapping[str, Column]:
         if not self.by_class:

@@ -66,17 +66,17 @@ def count_pairs(context: Context, reach: float, resolution: float) -> Pairs:
     def mean_about_built(product: NDArray) -> NDArray:
         # The inverse transform of a real array, of which only the first rows are wanted.
         first = np.fft.ihfft(product, axis=0)[: len(down)]
-        twice = np.rint(2 * np.fft.irfft(first, shape[1], axis=1)[:, across][within])
+        twice = np.rint(2.0 * math.prod(shape) * np.fft.irfft(first, shape[1], axis=1)[:, across][within])
         return copies * twice / (2 * len(pattern))
 
     # Single precision is faster, and rounds to the same whole numbers while the greatest of them is small.
     is_small = not has_gaps and len(pattern) * occupied.max() < _EXACT_IN_SINGLE
-    spectrum = np.fft.rfft2(occupied.astype(np.float32) if is_small else occupied, shape)
+    spectrum = _spectrum(occupied, shape, np.float32 if is_small else np.float64)
     pairs = mean_about_built(spectrum.real**2 + spectrum.imag**2)
     known = sites = copies * (block[0] * block[1])
     if has_gaps:
         assert pattern.known is not None
-        land = np.fft.rfft2(block_sums(pattern.known[box.slices], *block).astype(float), shape)
+        land = _spectrum(block_sums(pattern.known[box.slices], *block), shape, np.float64)
         known = mean_about_built(spectrum.real * land.real + spectrum.imag * land.imag)
     elif not all_known:
         heights, widths = map(_known_by_lag, box.shape, block, lags)
@@ -86,6 +86,16 @@ def count_pairs(context: Context, reach: float, resolution: float) -> Pairs:
     itself = distance == 0
     side = max(block[0] * height, block[1] * width)
     return Pairs(distance, pairs - itself, known - itself, sites - itself, side)
+
+
+def _spectrum(image: NDArray, shape: list[int], precision: type[np.floating]) -> NDArray:
+    """`rfft2` with norm="ortho". NumPy vectorises only what it need not pad, and widens what it need not scale."""
+    rows = np.zeros((len(image), shape[1]), dtype=precision)
+    rows[:, : image.shape[1]] = image
+    waves = np.zeros((shape[0], shape[1] // 2 + 1), dtype=np.result_type(precision, np.complex64))
+    np.fft.rfft(rows, axis=1, norm="ortho", out=waves[: len(image)])
+    del rows
+    return np.fft.fft(waves, axis=0, norm="ortho", out=waves)
 
 
 def _occupied(context: Context, box: Box, height: int, width: int) -> tuple[slice, slice]:

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ...models._core.jit import inlined, kernel, wide
+from ...models._core.jit import kernel
 from .blocks import blocks
 from .definition import Context
 from .geometry import COLUMN_MASK, ROW_SHIFT, block_sums, bounding_box, has_edge, is_all_known
@@ -36,45 +36,41 @@ _UNTURNED = (_TURN * _SPAN + _REACH - _ACROSS) * _LANES + (_TURN - _DOWN) % _ROW
 """For each lane that a row may have had: where its sums hold the displacements opposite to _DOWN, _ACROSS."""
 
 
-@inlined
-def _paint(key: int, count: int, side: int, sign: int, recent: NDArray) -> None:
-    """Add a block, or a run of single cells, to `recent`, or take it away."""
-    place = ((key & COLUMN_MASK) + _REACH) * _LANES + (key >> ROW_SHIFT) % _ROWS
-    end, value = (
-        place + _LANES * (1 if side > 1 else int(count)),
-        np.float32(sign * (count if side > 1 else 1)),
-    )
-    while place < end:
-        recent[np.uint64(place)] += value
-        place += _LANES
-
-
 @kernel(_nrt=False)  # counting references to the arrays would cost more than the sums
-def _count_pairs(keys: NDArray, counts: NDArray, side: int, recent: NDArray, sums: NDArray) -> None:
+def _count_pairs(
+    keys: NDArray, counts: NDArray, side: int, recent: NDArray, places: NDArray, sums: NDArray
+) -> None:
     """For each row of blocks, sum what lies in the blocks above and beside each of its built cells.
 
     Blocks come in reading order. `recent` is an image of the last few rows, stored column by column with row
     r in lane r % _ROWS. The blocks near one block are thus a single stretch of memory, which vector
-    instructions add to `sums[r]`. Indices are unsigned, as a check for negative ones would prevent that.
+    instructions add to `sums[r]`. `places` lists where the stretches of each lane start, and ends with their
+    number. Indices are unsigned, as a check for negative ones would prevent vector instructions.
     """
-    start = oldest = 0
-    while start < len(keys):
-        row, stop = keys[start] >> ROW_SHIFT, start
-        while stop < len(keys) and keys[stop] >> ROW_SHIFT == row:
-            stop += 1
-        while oldest < start and keys[oldest] >> ROW_SHIFT <= row - _ROWS:
-            _paint(keys[oldest], counts[oldest], side, wide(-1), recent)
-            oldest += 1
-        for block in range(start, stop):
-            _paint(keys[block], counts[block], side, wide(1), recent)
-        for block in range(start, stop):
-            first, count = (keys[block] & COLUMN_MASK) * _LANES, np.float32(counts[block] if side > 1 else 1)
-            end = first + _LANES * (1 if side > 1 else int(counts[block]))
-            while first < end:
-                for place in range(_SPAN * _LANES):
-                    sums[np.uint64(row), np.uint64(place)] += count * recent[np.uint64(first + place)]
-                first += _LANES
-        start = stop
+    block = 0
+    for row in range(len(sums)):
+        starts, own = places[row % _ROWS], recent[_REACH * _LANES + row % _ROWS :]
+        for index in range(starts[-1]):
+            own[starts[index]] = 0
+        filled = 0
+        while block < len(keys) and keys[np.uint64(block)] >> ROW_SHIFT == row:
+            first, count = (keys[np.uint64(block)] & COLUMN_MASK) * _LANES, counts[np.uint64(block)]
+            filled -= own[np.uint64(first)] > 0  # discs may share a cell
+            for cell in range(1 if side > 1 else int(count)):
+                starts[np.uint64(filled)] = place = np.uint64(first + cell * _LANES)
+                own[place] += np.float32(count if side > 1 else 1)
+                filled += 1
+            block += 1
+        starts[-1] = filled
+        starts[filled : filled + 3] = len(recent) - _SPAN * _LANES  # beyond the last block, so it adds nothing
+        for index in range(0, filled, 4):  # four at a time, which spares loads and stores of the sums
+            a, b, c, d = starts[index], starts[index + 1], starts[index + 2], starts[index + 3]
+            at_a, at_b, at_c, at_d, total = own[a], own[b], own[c], own[d], sums[row]
+            for k in range(_SPAN * _LANES):
+                step = np.uint64(k)
+                total[k] += (at_a * recent[a + step] + at_b * recent[b + step]) + (
+                    at_c * recent[c + step] + at_d * recent[d + step]
+                )
 
 
 @kernel
@@ -127,11 +123,12 @@ def _pairs(context: Context, levels: int) -> tuple[NDArray, NDArray]:
     for level, (keys, counts) in enumerate(by_size):
         side, rows = 1 << level, ((box.shape[0] >> level) // _ROWS + 1) * _ROWS
         # Single precision doubles the speed. A row's sums are exact in it up to 16 million, and close beyond.
-        recent = np.zeros(((box.shape[1] >> level) + _SPAN, _LANES), dtype=np.float32)
+        recent = np.zeros(((box.shape[1] >> level) + _SPAN + 1, _LANES), dtype=np.float32)
+        places = np.zeros((_ROWS, len(recent)), dtype=np.uint32)
         sums = np.zeros((rows, _SPAN * _LANES), dtype=np.float32)
         if has_edge(pattern):
             recent[:, _ROWS] = _known_along(box.left, pattern.shape[1], side, len(recent))
-        _count_pairs(keys, counts, side, recent.ravel(), sums)
+        _count_pairs(keys, counts, side, recent.ravel(), places, sums)
         sums.reshape(-1, *built.shape[1:]).sum(axis=0, dtype=float, out=built[level])
         if images:
             _count_known(keys, counts, side, *images[level], known[level])
