@@ -158,7 +158,7 @@ class Pattern:
     @cached_property
     def order(self) -> NDArray | slice:
         """Indexes `cells`, `classes` or `arrival` into order of arrival. Sorts on first use."""
-        return slice(None) if self.arrival is None else np.argsort(self.arrival, kind="stable")
+        return slice(None) if self.arrival is None else _stable_order(self.arrival)
 
     @cached_property
     def points(self) -> NDArray:
@@ -194,17 +194,27 @@ class Pattern:
             raise InputError("This pattern has no history, so it has no earlier stages.")
         if cells < 0:
             raise InputError(f"A stage cannot have {cells} cells; give 0 or more.")
-        if self.arrival is not None and 0 < cells < len(self):
+        first: NDArray | slice = slice(cells)
+        if self.arrival is not None and cells and len(self):
             # Part of a start map, or of one year of a real one, would be just its top rows.
-            last = self.arrival[np.asarray(self.order)[cells - 1]]
-            cells = max(cells, int(np.count_nonzero(self.arrival <= last)))
-        first = slice(cells) if isinstance(self.order, slice) else self.order[:cells]
+            last = np.partition(self.arrival, place := min(cells, len(self)) - 1)[place]
+            first = np.flatnonzero((self.arrival <= last) | (last != last))  # unknown times come last
+            first = first[_stable_order(self.arrival[first])]
         return replace(
             self,
             cells=self.cells[first],
             arrival=None if self.arrival is None else self.arrival[first],
             classes=None if self.classes is None else self.classes[first],
         )
+
+
+def _stable_order(times: NDArray) -> NDArray:
+    """Without ties any sort is stable, and the default one is five times faster on real numbers."""
+    if times.dtype.kind == "f" and len(np.unique(times[:64])) == len(times[:64]):
+        ordered = times[order := times.argsort()]
+        if (ordered[1:] > ordered[:-1]).all():
+            return order
+    return times.argsort(kind="stable")
 
 
 def _require_two_values(values: NDArray) -> None:

@@ -11,6 +11,10 @@ from .folders import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# glibc hands freed memory back to the system, so every run would wait for new pages: a tenth of its time.
+# Once it has seen a large block freed, it keeps up to twice as much. This one is never touched.
+np.empty(30 * 2**20, dtype=np.uint8)
+
 
 @overload
 def kernel(function: Function, /) -> Function: ...

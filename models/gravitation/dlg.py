@@ -33,7 +33,17 @@ from .attraction import (
     pulling_cell,
     spectrum,
 )
-from .jumps import MAX_CLEARANCE, SAMPLE_STEP, Jumps, clearance_bounds, clearances, fold, jump, jump_tables, shorten_clearances
+from .jumps import (
+    MAX_CLEARANCE,
+    SAMPLE_STEP,
+    Jumps,
+    clearance_bounds,
+    clearances,
+    fold,
+    jump,
+    jump_tables,
+    shorten_clearances,
+)
 from .prefetch import is_beyond_cache, prefetch_cell, prefetch_window
 
 WORK_PER_CALL = 50_000_000

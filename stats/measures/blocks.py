@@ -34,9 +34,13 @@ def _double(
         while block < len(keys) and keys[np.uint64(block)] >> ROW_SHIFT + 1 == row:
             first, count = keys[np.uint64(block)] & COLUMN_MASK, int(counts[np.uint64(block)])
             last = first + count - 1 if are_runs else first
-            for column in range(first >> 1, (last >> 1) + 1):
-                cells = min(2 * column + 1, last) - max(2 * column, first) + 1
-                row_sums[np.uint64(column)] += cells if are_runs else count
+            if are_runs:
+                for column in range(first >> 1, (last >> 1) + 1):
+                    row_sums[np.uint64(column)] += 2
+                row_sums[np.uint64(first >> 1)] -= first & 1
+                row_sums[np.uint64(last >> 1)] -= ~last & 1
+            else:
+                row_sums[np.uint64(first >> 1)] += count
             left, right, block = min(left, first >> 1), max(right, last >> 1), block + 1
         for column in range(left, right + 1):  # without branches, which a ragged pattern would mispredict
             count, row_sums[np.uint64(column)] = row_sums[np.uint64(column)], 0

@@ -52,7 +52,7 @@ def _count_inside(keys: NDArray, box: Box, side: int) -> float:
     (last_row, row_loss), (last_column, column_loss) = (
         ((extent - 1) // side, -extent % side / side if extent > side else 0.0) for extent in box.shape
     )
-    at_right = (keys & COLUMN_MASK) == last_column
+    at_right = keys.astype(np.uint32) == last_column
     at_bottom = len(keys) - int(keys.searchsorted(last_row << ROW_SHIFT))
     lost = row_loss * at_bottom + column_loss * np.count_nonzero(at_right)
     return len(keys) - lost + row_loss * column_loss * bool(at_right[-1])

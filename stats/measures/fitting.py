@@ -19,7 +19,7 @@ class Line(NamedTuple):
 def fit_line(x: NDArray, y: NDArray) -> Line | None:
     """Ordinary least squares, or None with fewer than three points or no spread in x."""
     n = len(x)
-    if n < 3 or x.min() == x.max():
+    if n < 3 or (x == x[0]).all():
         return None
     x, y = x - x.sum() / n, y - y.sum() / n
     spread, variation = float(x @ x), float(y @ y)

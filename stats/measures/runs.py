@@ -38,12 +38,23 @@ def _find_runs(
 
 @kernel(_nrt=False)
 def _tally(
-    keys: NDArray, lengths: NDArray, block_rows: NDArray, block_columns: NDArray, image: NDArray
+    keys: NDArray,
+    lengths: NDArray,
+    block_rows: NDArray,
+    block_columns: NDArray,
+    offset: int,
+    width: int,
+    image: NDArray,
 ) -> None:
+    """Fill each block that a run touches, and take back what lies beyond its two ends."""
     for run in range(len(keys)):
         row, first = block_rows[keys[run] >> ROW_SHIFT], keys[run] & COLUMN_MASK
-        for column in range(first, first + lengths[run]):
-            image[np.uint64(row), np.uint64(block_columns[np.uint64(column)])] += 1
+        left, right = block_columns[np.uint64(first)], block_columns[np.uint64(first + lengths[run] - 1)]
+        before = first + offset - left * width
+        for column in range(left, right + 1):
+            image[np.uint64(row), np.uint64(column)] += width
+        image[np.uint64(row), np.uint64(left)] -= before
+        image[np.uint64(row), np.uint64(right)] -= (right - left + 1) * width - before - lengths[run]
 
 
 def _in_order(rows: NDArray, columns: NDArray, corner: int, least_step: int) -> Runs | None:
@@ -71,5 +82,6 @@ def built_by_block(context: Context, box: Box, height: int, width: int) -> NDArr
     tight = context.shared(bounding_box)
     image = np.zeros((-(-box.shape[0] // height), -(-box.shape[1] // width)))
     rows = (np.arange(tight.top, tight.bottom) - box.top) // height
-    _tally(*context.shared(runs), rows, (np.arange(tight.left, tight.right) - box.left) // width, image)
+    columns = (np.arange(tight.left, tight.right) - box.left) // width
+    _tally(*context.shared(runs), rows, columns, tight.left - box.left, width, image)
     return image

@@ -121,6 +121,7 @@ def _alpha(tail: Tail, mean_log: float) -> float:
 def _binned_p(sizes: NDArray, counts: NDArray, xmin: float, alpha: float) -> float | None:
     from .hurwitz import log_sums
 
+    xmin = float(xmin)  # sums of NumPy's numbers take several times as long
     n, zeta = int(counts.sum()), log_sums(alpha, xmin)[0]
     edges, reaching = [xmin], [float(n)]
     while reaching[-1] >= LEAST_EXPECTED and edges[-1] < 1e100:
