@@ -62,6 +62,11 @@ def builtin_models() -> dict[str, Model]:
     return {model.name: model for model in sorted(found, key=lambda model: model.name)}
 
 
+def calibrated_models() -> list[str]:
+    """Those that a calibration tries by default."""
+    return [name for name, model in builtin_models().items() if model.priors and model.calibrated_by_default]
+
+
 def model_names() -> list[str]:
     """The built-in and the installed models."""
     return sorted({*builtin_models(), *entry_points(group=ENTRY_POINT_GROUP).names})

@@ -23,7 +23,8 @@ _TERMS = [
 def t95(degrees_of_freedom: ArrayLike) -> NDArray:
     degrees = np.atleast_1d(np.asarray(degrees_of_freedom, dtype=float))
     found = np.polyval(_TERMS, 1 / np.maximum(degrees, SERIES_FROM))
-    if (few := degrees < SERIES_FROM).any():
+    found[degrees <= 0] = np.nan
+    if (few := (degrees > 0) & (degrees < SERIES_FROM)).any():
         from scipy.special import stdtrit
 
         found[few] = stdtrit(degrees[few], 0.975)

@@ -9,9 +9,12 @@ from .index import Index, complete, present
 from .store import retrying
 
 
-def addition_notes(sweep: Sweep, folder: Folder) -> list[str]:
-    """One sentence, or none if every stored run of the sweep has all that it asks for."""
-    runs, additions = Index(folder.runs), Index(folder.additions)
+def addition_notes(sweep: Sweep, folder: Folder, indexes: tuple[Index, Index] | None = None) -> list[str]:
+    """One sentence, or none if every stored run of the sweep has all that it asks for.
+
+    A writer's `indexes` of the runs and the additions spare reading them again.
+    """
+    runs, additions = indexes or (Index(folder.runs), Index(folder.additions))
     retrying(lambda: runs.catch_up(folder.runs.parts()))
     retrying(lambda: additions.catch_up(folder.additions.parts()))
     count, lacking = 0, set[str]()

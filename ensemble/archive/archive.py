@@ -328,6 +328,10 @@ class Archive:
             self._local.session = Session(self.folder, when_empty=self._check_location)
         return self._local.session
 
+    def open_session(self) -> None:
+        """Spare this thread's first query the wait for DuckDB. For the rest of conurb. Not public."""
+        _ = self._session
+
     def _check_location(self) -> None:
         if self._missing_ok:
             return

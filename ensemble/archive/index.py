@@ -39,7 +39,7 @@ class Index:
             tags = self._flags[point_id, seed]
             flags = tags.get(tag, np.zeros(0, dtype=bool))
             if (needed := int(replicates.max()) + 1) > len(flags):
-                flags = tags[tag] = np.pad(flags, (0, needed + needed // 4 - len(flags)))
+                flags = tags[tag] = np.append(flags, np.zeros(needed + needed // 4 - len(flags), dtype=bool))
             flags[replicates] = True
 
 

@@ -39,6 +39,10 @@ class Writer:
         self._runs = Index(folder.runs)
         self._additions = Index(folder.additions)
 
+    @property
+    def indexes(self) -> tuple[Index, Index]:
+        return self._runs, self._additions
+
     def catch_up(self) -> None:
         retrying(lambda: self._runs.catch_up(self.folder.runs.parts()))
         retrying(lambda: self._additions.catch_up(self.folder.additions.parts()))

@@ -37,14 +37,17 @@ def available_cores() -> int:
 
 
 @contextlib.contextmanager
-def connect(scheduler: str | None = None, workers: int | None = None) -> Iterator["Client"]:
+def connect(
+    scheduler: str | None = None, workers: int | None = None, meanwhile: Callable[[], None] = lambda: None
+) -> Iterator["Client"]:
     """A client of the cluster at `scheduler`, whose TLS follows Dask's configuration.
 
     Without one, of a new cluster on loopback, which needs a key that only this process and its workers hold.
+    `meanwhile` is called while those workers start.
     """
     if scheduler and workers:
         raise InputError("Give either a scheduler or a number of local workers, not both.")
-    with _remote(scheduler) if scheduler else _local(workers) as client:
+    with _remote(scheduler) if scheduler else _local(workers, meanwhile) as client:
         yield client
 
 
@@ -156,14 +159,14 @@ def _reach(address: str, security: "Security | None" = None) -> "Client":
 
 
 @contextlib.contextmanager
-def _local(count: int | None) -> Iterator["Client"]:
+def _local(count: int | None, meanwhile: Callable[[], None]) -> Iterator["Client"]:
     most = _MAX_WORKERS_A_CORE * (os.cpu_count() or 1)
     if count is not None and count not in range(1, most + 1):
         raise InputError(f"This machine can run from 1 to {most} workers, not {count!r}.")
     # The workers start first, to do their imports while this process does its own.
     with contextlib.closing(LocalWorkers(int(count or available_cores()))) as workers, _quiet_dask():
         try:
-            with workers.cluster() as client:
+            with workers.cluster(meanwhile) as client:
                 yield client
         except StartFailed:
             raise ConurbError("A local worker could not start. Its error, if any, is above.") from None

@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
+from ..archive.additions import addition_notes
 from ..archive.archive import Archive
 from ..archive.heartbeat import Heartbeat
 from ..archive.splicing import PackedRuns
@@ -80,6 +81,11 @@ class Job:
 
     def replicates(self) -> list[int]:
         return self._plan.replicates()
+
+    def addition_notes(self) -> list[str]:
+        """Ask before any work is sent out."""
+        is_due = self.total > self.reused
+        return addition_notes(self.sweep, self.archive.folder, self._writer.indexes) if is_due else []
 
     def record(self) -> None:
         """Put the sweep on record, which creates the archive."""

@@ -9,7 +9,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from ..io.processes import start_python, stop_python
@@ -27,6 +27,8 @@ LOCAL_CONFIG: dict[str, Any] = {
 }
 FORKS = sys.platform == "linux"
 """Whether one process loads the libraries and forks all the workers. On macOS that is not safe."""
+CALIBRATED = "--calibrated"
+"""In place of a model's name: all that a calibration tries by default."""
 _WORKER = f"{__package__}.local_worker"
 _early: list["subprocess.Popen[bytes]"] = []
 
@@ -57,7 +59,7 @@ class LocalWorkers:
         self._lock = threading.Lock()
 
     @contextlib.contextmanager
-    def cluster(self) -> Iterator["Client"]:
+    def cluster(self, meanwhile: Callable[[], None]) -> Iterator["Client"]:
         """A client of a new scheduler on loopback, once all the workers have joined it."""
         import dask
         from distributed import Client, LocalCluster
@@ -77,6 +79,7 @@ class LocalWorkers:
             for index in range(len(self._processes)):
                 self._tell(index)
             with Client(cluster, set_as_default=False) as client, contextlib.closing(self):
+                meanwhile()
                 while len(cluster.scheduler.running) < self._count:
                     if any(process.poll() is not None for process in self._processes):
                         raise StartFailed

@@ -13,8 +13,8 @@ from typing import Any, NoReturn
 
 from ..io.processes import end_with, watch_process
 from .keys import security_of
-from .local import LOCAL_CONFIG
-from .startup import load_arrow_without_pandas
+from .local import CALIBRATED, LOCAL_CONFIG
+from .startup import load_libraries
 
 _COULD_NOT_START = 3
 
@@ -68,11 +68,12 @@ def _fork_workers(orders: dict[str, Any], owner: int) -> None:
 def _main(owner: int, models: list[str]) -> None:
     gc.disable()  # imports make little garbage, and looking for it is slow
     os.environ.setdefault("JE_ARROW_MALLOC_CONF", "background_thread:false")  # no thread before the fork
-    load_arrow_without_pandas()
+    load_libraries()
+    from ...models.registry import calibrated_models
     from . import plugin, warmup  # noqa: F401
 
     warmup.start_numba()
-    for model in models:
+    for model in calibrated_models() if models == [CALIBRATED] else models:
         warmup.load_cached(model)
     gc.freeze()
     gc.set_threshold(50_000)

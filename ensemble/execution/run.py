@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib
 import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from ...models.errors import InputError
-from ..archive.additions import addition_notes
+from ...stats.student import t95
 from ..archive.archive import Archive
 from ..archive.edits import edit_warnings
 from ..plots import figure
@@ -18,7 +19,6 @@ from ..sweep.sweep import Sweep
 from .cluster import carry_on, connect
 from .job import Job
 from .progress import Reporter
-from .startup import loading_queries
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -142,12 +142,17 @@ def run(
     with Reporter(progress) as reporter, contextlib.closing(Job(sweep, archive)) as job:
         for warning in sweep_warnings(sweep) + edit_warnings(sweep, archive.folder):
             reporter.note(f"Warning: {warning}")
-        for sentence in addition_notes(sweep, archive.folder) if job.total > job.reused else []:
+        for sentence in job.addition_notes():
             reporter.note(sentence)
         if job.advance():
             job.record()
         else:
-            with contextlib.nullcontext(client) if client else connect(scheduler, workers) as connected:
+            meanwhile = functools.partial(_prepare_summary, job)
+            with (
+                contextlib.nullcontext(client)
+                if client
+                else connect(scheduler, workers, meanwhile) as connected
+            ):
                 carry_on(connected, functools.partial(_drive, job, reporter), reporter.note)
     imprecise = {
         sweep.contents.points[p].id: str(v) for p, v in sorted(job.verdicts.items()) if v != "reached"
@@ -170,6 +175,13 @@ def _check_client(client: object) -> None:
         raise InputError("The Client is closed. Make a new one.")
 
 
+def _prepare_summary(job: Job) -> None:
+    """Load what a summary needs while the workers start, and not afterwards."""
+    job.archive.open_session()
+    t95(min(job.replicates()) - 1)  # SciPy, if the runs are few
+    importlib.import_module("numpy.ma")
+
+
 def _drive(job: Job, reporter: Reporter, client: "Client") -> None:
     from .driver import Driver
 
@@ -177,10 +189,8 @@ def _drive(job: Job, reporter: Reporter, client: "Client") -> None:
     driver.add(job)
     try:
         job.record()
-        ended = driver.step(0)
-        with loading_queries(min(job.replicates())):
-            while not (ended := ended or driver.step()):
-                reporter.update(job, driver.threads)
+        while not (ended := driver.step()):
+            reporter.update(job, driver.threads)
     finally:
         if driver.jobs:
             driver.withdraw(job)

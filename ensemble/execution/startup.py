@@ -1,48 +1,48 @@
 """What makes a short sweep start sooner."""
 
 import contextlib
-import importlib
+import ssl
 import sys
-import threading
 from collections.abc import Iterator
 from typing import Any
 
 
-class _NoPandas:
+class _Hidden(str):
     def find_spec(self, name: str, *_: Any) -> None:
-        if name == "pandas":
+        if name == self:
             raise ModuleNotFoundError(name, name=name)
 
 
-def load_arrow_without_pandas() -> None:
-    """Arrow imports pandas, for a third of a second, just to see whether a list is a Series.
-
-    It looks only once, so pandas is hidden for that look. `to_pandas` and `import pandas` still work.
-    It is only for the processes that conurb owns.
-    """
-    finder: Any = _NoPandas()
+@contextlib.contextmanager
+def _hiding(module: str) -> Iterator[None]:
+    finder: Any = _Hidden(module)
     sys.meta_path.insert(0, finder)
     try:
-        import pyarrow
-
-        pyarrow.array([0])
+        yield
     finally:
         sys.meta_path.remove(finder)
 
 
-@contextlib.contextmanager
-def loading_queries(fewest_runs: int) -> Iterator[None]:
-    """Meanwhile, import what a summary needs, rather than afterwards while the workers' cores stand idle."""
+def load_libraries() -> None:
+    """Import Arrow and Dask without the parts that a sweep never uses. It is only for processes that conurb owns."""
+    # Arrow imports pandas, for a third of a second, just to see whether a list is a Series. It looks only once,
+    # and `to_pandas` and `import pandas` still work.
+    with _hiding("pandas"):
+        import pyarrow
 
-    def load() -> None:
-        from ...stats.student import SERIES_FROM
+        pyarrow.array([0])
+    import yaml
 
-        for module in ["..archive.session", *["scipy.special"] * (fewest_runs <= SERIES_FROM)]:
-            importlib.import_module(module, __package__)
+    # Dask reads its defaults with whatever loader has this name, and the compiled one is ten times faster.
+    yaml.SafeLoader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # type: ignore[misc]
+    with _hiding("jinja2"):  # for Dask's displays in notebooks
+        import dask.widgets  # noqa: F401
+    _load_no_certificates()
 
-    thread = threading.Thread(target=load, name="conurb-imports")
-    thread.start()
-    try:
-        yield
-    finally:
-        thread.join()
+
+def _load_no_certificates() -> None:
+    """Tornado reads the system's certificates for each server, for 40 ms, though Dask brings its own."""
+    from tornado import iostream
+
+    if hasattr(iostream, "_client_ssl_defaults"):
+        iostream._client_ssl_defaults = lambda: ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # trusts nobody

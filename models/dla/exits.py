@@ -7,6 +7,7 @@ one random number draws an exit in constant time.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,14 +67,15 @@ def _power(base: NDArray, exponent: int) -> NDArray:
     return result
 
 
-def _alias_table(law: NDArray) -> NDArray:
-    """Walker's alias method, for a law that falls from its second entry on.
+@cache
+def _alias_table(reach: int, walk: int) -> NDArray:
+    """Walker's alias method for the law of exits, which falls from its second entry on.
 
     Each index gets an equal share of the draws. One whose own chance is short of that share passes the rest
     to a donor, its alias. An entry has the chance of keeping its own index in its top 48 bits, and the alias
     in the other 16.
     """
-    size = len(law)
+    size = len(law := exit_law(reach, walk))
     shares, alias = (law * size).tolist(), list(range(size))
     # Donors are at the front, and those that are short at the back. Only the first can be out of order.
     donor, short, last = (0, size - 1, size - 2) if shares[0] > 1 + 1e-9 else (1, 0, size - 1)
@@ -92,7 +94,7 @@ def _alias_table(law: NDArray) -> NDArray:
 def alias_tables(reaches: NDArray, walk: int) -> tuple[NDArray, NDArray, NDArray]:
     """The tables for squares of these reaches, end to end; then where each starts, and its length."""
     distinct, which = np.unique(reaches, return_inverse=True)
-    tables = [_alias_table(exit_law(reach, walk)) for reach in distinct.tolist()]
+    tables = [_alias_table(reach, walk) for reach in distinct.tolist()]
     sizes = np.array([len(table) for table in tables])
     return np.concatenate(tables), (sizes.cumsum() - sizes)[which], sizes[which]
 

@@ -43,7 +43,9 @@ def pyramid(image: NDArray, join: np.ufunc = np.maximum) -> tuple[NDArray, NDArr
     """
     blocks = [image]
     while 2 ** (len(blocks) - 1) < max(image.shape):
-        even = np.pad(blocks[-1], [(0, side % 2) for side in blocks[-1].shape])
+        rows, columns = blocks[-1].shape
+        even = np.zeros((rows + rows % 2, columns + columns % 2), dtype=image.dtype)
+        even[:rows, :columns] = blocks[-1]
         even = join(even[::2], even[1::2])
         blocks.append(join(even[:, ::2], even[:, 1::2]))
     tops = np.cumsum([1] + [len(level) + 1 for level in blocks])

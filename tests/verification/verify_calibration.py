@@ -6,8 +6,9 @@ import numpy as np
 
 from conurb.ensemble import Archive, run
 from conurb.ensemble.studies.calibration.calibration import reference_sweep, simulations
-from conurb.ensemble.studies.calibration.priors import candidates, default_models
+from conurb.ensemble.studies.calibration.priors import candidates
 from conurb.models import Pattern, grow
+from conurb.models.registry import calibrated_models
 from conurb.stats import measure
 from conurb.stats.bayes.inference import LEVEL, Rivals, ranking
 from conurb.stats.bayes.summaries import COLUMNS, summaries
@@ -26,7 +27,7 @@ def frame():
 
 def tables(archive, samples, seed):
     chosen = candidates(frame(), None, {})
-    sweep = reference_sweep("verify", chosen, default_models(), AREA, samples, 4, seed)
+    sweep = reference_sweep("verify", chosen, calibrated_models(), AREA, samples, 4, seed)
     assert not run(sweep, archive, progress=False).failed
     return [simulations(archive, sweep, candidate, AREA) for candidate in chosen]
 

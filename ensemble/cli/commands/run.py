@@ -72,9 +72,9 @@ def command(
         _print_estimate(sweep, archive, workers, format)
         return
 
-    from ...execution.startup import load_arrow_without_pandas
+    from ...execution.startup import load_libraries
 
-    load_arrow_without_pandas()
+    load_libraries()
     from ...execution.run import run
 
     with resumable():
@@ -100,8 +100,10 @@ def _report(sweep: "Sweep", outcome: "Outcome", seconds: float, format: Format) 
         until = sweep.contents.settings.until if len(sweep.contents.points) > 1 else {}
         names = outcome.archive.columns.names_for(sweep.contents.own_measures) if until else {}
         watched = [names.get(name, name) for name in until]
-        rows = [row for row in outcome.summary().to_pylist() if not watched or row["measure"] in watched]
-        print_summary(rows, outcome.zipf_pooled().to_pylist(), watched or None)
+        rows = outcome.summary().to_pylist()
+        can_pool = any(row["measure"] == "clusters" and (row["mean"] > 1 or row["sd"]) for row in rows)
+        rows = [row for row in rows if not watched or row["measure"] in watched]
+        print_summary(rows, outcome.zipf_pooled().to_pylist() if can_pool else [], watched or None)
     else:
         print_arrow(outcome.summary(), format)
     reasons = {

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ....models.errors import InputError
 from ....models.model import Model
 from ....models.pattern import Pattern
-from ....models.registry import find_model
+from ....models.registry import calibrated_models, find_model
 from ....stats.bayes.inference import LEVEL, MIN_RUNS, ReferenceTable, Rivals, ranking
 from ....stats.bayes.summaries import COLUMNS, summaries
 from ... import DEFAULT_ARCHIVE
@@ -25,7 +25,7 @@ from ...sweep.sweep import Sweep
 from ..runner import Runner
 from ..study import Label, Row, read_city
 from . import coarsening
-from .priors import Candidate, candidates, default_models, value_at
+from .priors import Candidate, candidates, value_at
 from .result import Calibration, nearest_cities
 
 if TYPE_CHECKING:
@@ -106,7 +106,7 @@ def calibrate(
         whole = read_city(city, reading, runner.notify, year_asked=at is not None)
         name = name or ("city" if isinstance(city, Pattern) else name_of(city)) + f" {at}" * (at is not None)
         stage = whole if at is None else city_at(whole, at, reading.get("centre"))
-        references = [models] if isinstance(models, str | Model) else list(models or default_models())
+        references = [models] if isinstance(models, str | Model) else list(models or calibrated_models())
         texts = {key: str(value) for key, value in (priors or {}).items()}
         return _calibrate(
             runner, Label(name, at), stage, references, texts, samples, coarsen, connectivity, seed

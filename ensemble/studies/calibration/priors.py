@@ -11,7 +11,7 @@ from ....models.errors import InputError, unknown_name
 from ....models.layer import Layer
 from ....models.model import Match, Model
 from ....models.pattern import Pattern
-from ....models.registry import builtin_models, find_model
+from ....models.registry import calibrated_models, find_model
 from ...sweep.fields import field_kinds
 from ...sweep.sources import Sources
 from ...sweep.values import axis
@@ -39,10 +39,6 @@ class Candidate:
         return shares
 
 
-def default_models() -> list[str]:
-    return [name for name, model in builtin_models().items() if model.priors and model.calibrated_by_default]
-
-
 def value_at(span: Span, share: float) -> float:
     low, high = span.low, span.high
     return float(low * (high / low) ** share if span.log else low + (high - low) * share)
@@ -52,7 +48,7 @@ def candidates(
     city: Pattern, references: Iterable[str | Model] | None, priors: Mapping[str, str]
 ) -> list[Candidate]:
     """`priors` has spans or single values under keys such as sgm.gamma."""
-    models = {model.name: model for model in map(find_model, references or default_models())}
+    models = {model.name: model for model in map(find_model, references or calibrated_models())}
     own: dict[str, dict[str, str]] = {name: {} for name in models}
     for key, text in priors.items():
         model, dot, parameter = key.partition(".")
@@ -95,7 +91,7 @@ def _matched(city: Pattern, model: Model) -> Match:
     if "cells" not in kinds or not model.on_lattice:
         raise InputError(
             f"{model.name} cannot grow a given number of cells on a grid, so it cannot be matched to a map. "
-            f"Choose from {', '.join(default_models())}, or a model of your own with a parameter `cells`."
+            f"Choose from {', '.join(calibrated_models())}, or a model of your own with a parameter `cells`."
         )
     if not (model.parameters.needs_grid and kinds.get("start") == kinds.get("excluded") == "layer"):
         return Match({"cells": len(city)} | ({"size": max(city.shape)} if "size" in kinds else {}), {})

@@ -38,8 +38,8 @@ def test_a_sweep_runs_in_a_notebook_and_shows_its_progress_and_its_outcome(tmp_p
 def test_hiding_pandas_from_arrow_saves_its_import_and_loses_nothing():
     code = """
 import sys
-from conurb.ensemble.execution.startup import load_arrow_without_pandas
-load_arrow_without_pandas()
+from conurb.ensemble.execution.startup import load_libraries
+load_libraries()
 import pyarrow as pa
 table = pa.table({"x": [1.0, None]})
 assert "pandas" not in sys.modules
