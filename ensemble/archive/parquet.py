@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from .findings import DamagedFile, Finding
+from .schema import role_of
 from .store import Store
 
 
@@ -16,11 +17,16 @@ def write_parquet(table: pa.Table, file: IO[bytes]) -> None:
         writer.write_table(table)
 
 
-def parquet_writer(file: IO[bytes], schema: pa.Schema, **options: Any) -> pq.ParquetWriter:
+def parquet_writer(file: IO[bytes] | pa.NativeFile, schema: pa.Schema, **options: Any) -> pq.ParquetWriter:
     # Dictionaries and statistics of the nested values would make writing four times slower, and files larger.
-    flat = [field.name for field in schema if not pa.types.is_nested(field.type)]
-    options |= {"use_dictionary": flat, "write_statistics": flat, "write_page_index": False}
+    flat = [field for field in schema if not pa.types.is_nested(field.type)]
+    options |= {"write_statistics": [field.name for field in flat], "write_page_index": False}
+    options["use_dictionary"] = [field.name for field in flat if not _seldom_repeats(field)]
     return pq.ParquetWriter(file, schema, compression="zstd", write_page_checksum=True, **options)
+
+
+def _seldom_repeats(field: pa.Field) -> bool:
+    return field.name in ("run_id", "seconds") or (role_of(field) == "measure" and field.type == pa.float64())
 
 
 @contextlib.contextmanager

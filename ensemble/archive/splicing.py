@@ -10,8 +10,9 @@ import io
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -29,15 +30,6 @@ _STATISTICS = 12
 """It and all later fields are optional."""
 
 
-class _Pages(NamedTuple):
-    """Those of one leaf of a list column."""
-
-    start: int
-    size: int
-    raw_size: int
-    values: int
-
-
 @dataclass(frozen=True)
 class PackedRuns:
     """Rows of `runs` on their way from a worker to the writer."""
@@ -48,7 +40,8 @@ class PackedRuns:
     """All but the list columns, in Arrow's own format, which opens ten times faster than a pickled table."""
     lists: bytes
     """The list columns, as a Parquet file."""
-    pages: list[_Pages]
+    pages: bytes
+    """Four integers for each leaf of those: where its pages start, their size, their raw size and their values."""
 
     @classmethod
     def of(cls, rows: pa.Table) -> "PackedRuns":
@@ -58,12 +51,12 @@ class PackedRuns:
         with parquet_writer(lists, nested.schema, store_schema=False, metadata_collector=written) as writer:
             writer.write_table(nested, len(rows))
         pages = [
-            _Pages(c.data_page_offset, c.total_compressed_size, c.total_uncompressed_size, c.num_values)
+            (c.data_page_offset, c.total_compressed_size, c.total_uncompressed_size, c.num_values)
             for c in map(written[0].row_group(0).column, range(written[0].num_columns))
         ]
         (flat,) = rows.drop_columns(_LISTS).combine_chunks().to_batches()
         schema, flat = (part.serialize().to_pybytes() for part in (rows.schema, flat))
-        return cls(len(rows), schema, flat, lists.getvalue(), pages)
+        return cls(len(rows), schema, flat, lists.getvalue(), np.array(pages, "<i8").tobytes())
 
     @property
     def nbytes(self) -> int:
@@ -76,8 +69,8 @@ def flat_rows(packed: Sequence[PackedRuns]) -> pa.Table:
     for described, alike in itertools.groupby(packed, lambda piece: piece.schema):
         schema = pa.ipc.read_schema(pa.py_buffer(described))
         flat = pa.schema(field for field in schema if field.name not in _LISTS)
-        batches = [pa.ipc.read_record_batch(pa.py_buffer(piece.flat), flat) for piece in alike]
-        tables.append(conform(pa.Table.from_batches(batches), schema))
+        stream = b"".join([flat.serialize(), *(piece.flat for piece in alike)])
+        tables.append(conform(pa.ipc.open_stream(stream).read_all().combine_chunks(), schema))
     return concatenate(tables).combine_chunks()
 
 
@@ -90,26 +83,37 @@ def whole_rows(packed: Sequence[PackedRuns]) -> pa.Table:
 
 
 def write_packed(packed: Sequence[PackedRuns], flat: pa.Table, file: IO[bytes]) -> None:
-    """Write the whole rows as one row group. `flat` is `flat_rows(packed)`."""
-    with parquet_writer(draft := io.BytesIO(), flat.schema) as writer:
+    """Write the whole rows as one row group. `flat` is `flat_rows(packed)`.
+
+    Each call on a Python file waits its turn with the scheduler's thread, so the calls are few and large.
+    """
+    with parquet_writer(sink := pa.BufferOutputStream(), flat.schema) as writer:
         writer.write_table(flat, len(flat))
-    footer = read_footer(draft)
+    draft = sink.getvalue().to_pybytes()
+    footer = read_footer(io.BytesIO(draft))
     (group,) = _items(footer, _GROUPS)
     leaves = [column for column in _items(group, _COLUMNS) if _top_name(column) in _LISTS]
     leaves.sort(key=lambda column: _LISTS.index(_top_name(column)))
-    pieces = {id(column): pages for column, *pages in zip(leaves, *(p.pages for p in packed), strict=True)}
-    file.write(MAGIC)
+    pages = np.frombuffer(b"".join(piece.pages for piece in packed), "<i8").reshape(len(packed), -1, 4)
+    pages_of = dict(zip(map(id, leaves), pages.swapaxes(0, 1), strict=True))
+    content, end, lists = [memoryview(MAGIC)], len(MAGIC), [memoryview(piece.lists) for piece in packed]
     for column in _items(group, _COLUMNS):
-        if (pages := pieces.get(id(column))) is None:
-            _copy_column(column, draft, file)
+        about = column[_ABOUT][1]
+        if (found := pages_of.get(id(column))) is None:
+            start = min(_starts(about).values())
+            _move(column, end - start)
+            content.append(memoryview(draft)[start : start + about[_BYTES][1]])
+            end += about[_BYTES][1]
             continue
-        about = {number: field for number, field in column[_ABOUT][1].items() if number < _STATISTICS}
-        about[_DATA_START] = (I64, file.tell())
-        _, *totals = map(sum, zip(*pages, strict=True))
+        about = {number: field for number, field in about.items() if number < _STATISTICS}
+        about[_DATA_START] = (I64, end)
+        totals = found[:, 1:].sum(axis=0).tolist()
         about |= {number: (I64, n) for number, n in zip((_BYTES, _RAW_BYTES, _VALUES), totals, strict=True)}
-        cuts = zip(packed, pages, strict=True)
-        file.write(b"".join(piece.lists[start : start + size] for piece, (start, size, *_) in cuts))
+        cuts = zip(lists, found[:, :2].tolist(), strict=True)
+        content += [source[start : start + size] for source, (start, size) in cuts]
+        end += totals[0]
         _describe(column, about)
+    file.write(b"".join(content))
     _finish(file, footer, [group])
 
 
@@ -120,10 +124,17 @@ def join_files(sources: Iterable[IO[bytes]], file: IO[bytes]) -> None:
     for source in sources:
         footer = read_footer(source)
         for group in _items(footer, _GROUPS):
-            if group[_GROUP_ROWS][1]:
-                groups.append(group)
-                for column in _items(group, _COLUMNS):
-                    _copy_column(column, source, file)
+            if not group[_GROUP_ROWS][1]:
+                continue
+            groups.append(group)
+            abouts = [column[_ABOUT][1] for column in _items(group, _COLUMNS)]
+            starts = [min(_starts(about).values()) for about in abouts]
+            end = max(start + about[_BYTES][1] for start, about in zip(starts, abouts, strict=True))
+            shift = file.tell() - min(starts)
+            for column in _items(group, _COLUMNS):
+                _move(column, shift)
+            source.seek(min(starts))
+            file.write(source.read(end - min(starts)))
     _finish(file, footer, groups)
 
 
@@ -135,14 +146,13 @@ def _top_name(column: Struct) -> str:
     return column[_ABOUT][1][_PATH][1][1][0].decode()
 
 
-def _copy_column(column: Struct, source: IO[bytes], file: IO[bytes]) -> None:
+def _starts(about: Struct) -> dict[int, int]:
+    return {number: about[number][1] for number in (_DATA_START, _DICTIONARY_START) if number in about}
+
+
+def _move(column: Struct, shift: int) -> None:
     about = column[_ABOUT][1]
-    starts = {number: about[number][1] for number in (_DATA_START, _DICTIONARY_START) if number in about}
-    source.seek(first := min(starts.values()))
-    _describe(
-        column, about | {number: (I64, start - first + file.tell()) for number, start in starts.items()}
-    )
-    file.write(source.read(about[_BYTES][1]))
+    _describe(column, about | {number: (I64, start + shift) for number, start in _starts(about).items()})
 
 
 def _describe(column: Struct, about: Struct) -> None:

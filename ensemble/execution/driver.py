@@ -1,7 +1,6 @@
 """Keep a cluster busy with the batches of one or several jobs."""
 
 import asyncio
-import concurrent.futures
 import contextlib
 import math
 import pickle
@@ -62,8 +61,10 @@ class Driver:
         self._note = note
         self._pool = WorkerPool(client, note)
         self._shares: dict[Job, _Share] = {}
-        self._flying: dict[concurrent.futures.Future[Any], tuple[Job, SentBatch, Future]] = {}
-        self._landed: queue.SimpleQueue[concurrent.futures.Future[Any]] = queue.SimpleQueue()
+        self._flying: dict[Any, tuple[Job, SentBatch, Future]] = {}
+        self._landed: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
+        self._fetches: set[Any] = set()
+        """Held, since an event loop lets its waiting tasks be collected as garbage."""
         self._last_had_workers: float | None = time.monotonic()
         self._demand = Demand(client)
         self._last_report = time.monotonic()
@@ -121,9 +122,9 @@ class Driver:
             self._send_batches()
             self._report_progress()
             with contextlib.suppress(queue.Empty):
-                self._receive(self._landed.get(timeout=seconds))
+                self._receive(*self._landed.get(timeout=seconds))
                 for _ in range(self._landed.qsize()):
-                    self._receive(self._landed.get())
+                    self._receive(*self._landed.get())
         ended: dict[Job, Exception | None] = {}
         for job in self.jobs:
             try:
@@ -248,19 +249,28 @@ class Driver:
             workers=sound or None,
             allow_other_workers=bool(sound),
         )
+        self._flying |= {
+            future.key: (job, sent, future) for sent, future in zip(batches, futures, strict=True)
+        }
         # Fetching on the client's own loop means that a result lost with its worker blocks nothing here.
-        loop: Any = self._client.loop
-        for sent, future in zip(batches, futures, strict=True):
-            landing = asyncio.run_coroutine_threadsafe(_result_of(future), loop.asyncio_loop)
-            self._flying[landing] = (job, sent, future)
-            landing.add_done_callback(self._landed.put)
+        self._fetches.add(fetching := start_call(self._client, self._fetch_all, futures))
+        fetching.add_done_callback(self._fetches.discard)
 
-    def _receive(self, landing: concurrent.futures.Future[Any]) -> None:
-        if landing not in self._flying:
+    async def _fetch_all(self, futures: list[Future]) -> None:
+        await asyncio.gather(*map(self._fetch, futures))
+
+    async def _fetch(self, future: Future) -> None:
+        try:
+            result = await future
+        except (Exception, asyncio.CancelledError) as error:
+            result = error
+        self._landed.put((future.key, result))
+
+    def _receive(self, key: Any, result: Any) -> None:
+        if key not in self._flying:
             return
-        job, sent, future = self._flying.pop(landing)
+        job, sent, future = self._flying.pop(key)
         share = self._shares[job]
-        result = None if landing.cancelled() else landing.result()
         if isinstance(result, BaseException) and future.status == "error":
             if not isinstance(result, KilledWorker):
                 result = WorkerFault("", f"{type(result).__name__}: {result}")
@@ -319,10 +329,3 @@ class Driver:
         except Exception:
             require_scheduler(self._client)
             raise
-
-
-async def _result_of(future: Future) -> Any:
-    try:
-        return await future
-    except (Exception, asyncio.CancelledError) as error:
-        return error

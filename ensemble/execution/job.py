@@ -18,7 +18,7 @@ from .plan import Plan
 from .precision import Verdict, next_steps
 
 COMMIT_SECONDS = 2.0
-COMMIT_BYTES = 16 * 2**20
+COMMIT_BYTES = 32 * 2**20
 _LAST_STRIKE = 3
 
 

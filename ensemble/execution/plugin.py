@@ -80,8 +80,9 @@ def run_on_worker(name: str, packed_batch: bytes) -> Result | WorkerFault | None
             return run_batch(plugin.payload, batch)
         finally:
             with _lock:
-                _running.pop(key, None)
-                _raise_in(threading.get_ident(), None)
+                # Only if cancelled: withdrawing nothing slows Python 3.11 from then on, and hangs its profiler.
+                if _running.pop(key, None) is None:
+                    _raise_in(threading.get_ident(), None)
     except _Cancelled:
         return None
     except Exception as error:

@@ -42,7 +42,7 @@ def _amplitudes(shape: tuple[int, int], alpha: float) -> NDArray:
 
 
 def _spectral_density(q: NDArray, order: float) -> NDArray:
-    """(q / 2) ** order times the Bessel function K, through a series that is exact to 12 digits and ten times cheaper."""
+    """(q / 2) ** order times the Bessel function K, by a series that holds 12 digits and is much cheaper."""
 
     def logarithm(log_q: NDArray) -> NDArray:
         return order * (log_q - math.log(2)) + np.log(special.kv(order, np.exp(log_q)))
