@@ -1,6 +1,7 @@
 """What makes a short sweep start sooner."""
 
 import contextlib
+import importlib
 import ssl
 import sys
 from collections.abc import Iterator
@@ -34,7 +35,7 @@ def load_libraries() -> None:
     import yaml
 
     # Dask reads its defaults with whatever loader has this name, and the compiled one is ten times faster.
-    yaml.SafeLoader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # type: ignore[misc]
+    yaml.SafeLoader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     with _hiding("jinja2"):  # for Dask's displays in notebooks
         import dask.widgets  # noqa: F401
     _load_no_certificates()
@@ -42,7 +43,6 @@ def load_libraries() -> None:
 
 def _load_no_certificates() -> None:
     """Tornado reads the system's certificates for each server, for 40 ms, though Dask brings its own."""
-    from tornado import iostream
-
+    iostream: Any = importlib.import_module("tornado.iostream")
     if hasattr(iostream, "_client_ssl_defaults"):
         iostream._client_ssl_defaults = lambda: ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # trusts nobody
