@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from ...models.errors import validated
@@ -79,10 +79,7 @@ class Point:
     @cached_property
     def options(self) -> str:
         """The options that differ from the defaults, as JSON."""
-        options = self.measuring.options
-        if options.connectivity == self.parameters.neighbourhood():
-            options = options.model_copy(update={"connectivity": None})
-        return options.canonical()
+        return _changed_options(self.measuring.options, self.parameters.neighbourhood())
 
     @cached_property
     def id(self) -> str:
@@ -107,6 +104,13 @@ class Point:
         """Words that would run this point, without the defaults."""
         values = self.parameters.model_dump(mode="json", exclude_defaults=True)
         return " ".join([self.model.name, *(f"{name}={str(value)[:40]}" for name, value in values.items())])
+
+
+@lru_cache(maxsize=64)
+def _changed_options(options: Options, neighbourhood: int | None) -> str:
+    if options.connectivity == neighbourhood:
+        options = options.model_copy(update={"connectivity": None})
+    return options.canonical()
 
 
 def stored_parameters(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:

@@ -187,9 +187,9 @@ class Sweep:
             raise InputError(f"The sweep has up to {most:,} runs; the limit is {MAX_RUNS:,}.")
 
         content = [self.name, self.seed, settings.until, settings.max_replicates]
-        content += [
-            [point.id, point.replicates, _identifying(point.measuring)] for point in self.contents.points
-        ]
+        measurings = {point.measuring.tag: point.measuring for point in self.contents.points}
+        tags = {tag: _identifying(measuring) for tag, measuring in measurings.items()}
+        content += [[point.id, point.replicates, tags[point.measuring.tag]] for point in self.contents.points]
         self.id = hashlib.sha256(json.dumps(content).encode()).hexdigest()[:12]
 
 

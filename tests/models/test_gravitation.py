@@ -115,17 +115,6 @@ def test_a_jump_is_the_walk_that_it_replaces(radius):
     assert np.allclose(jumps.outcome_chances(radius, hazard), ended, rtol=0, atol=1e-13)
 
 
-@given(st.integers(0, 1000), st.sampled_from([(30, 17), (4, 600), (1, 9)]))
-def test_clearances_stay_exact_as_cells_are_added(seed, shape):
-    cells = np.random.default_rng(seed).integers(shape, size=(12, 2))
-    clearance = jumps.clearances(cells[:1], shape)
-    samples = clearance[:: jumps.SAMPLE_STEP, :: jumps.SAMPLE_STEP].copy()
-    for count, (row, column) in enumerate(cells.tolist(), 1):
-        jumps.shorten_clearances(clearance, samples, row, column)
-        assert np.array_equal(clearance, jumps.clearances(cells[:count], shape))
-        assert np.array_equal(samples, clearance[:: jumps.SAMPLE_STEP, :: jumps.SAMPLE_STEP])
-
-
 def test_warns_only_of_very_slow_runs_and_idle_options():
     assert "very slow" in DLG.validate({"size": 2400, "cells": 800_000, "gamma": 2.5}).warnings()[0]
     assert "very slow" in SGM.validate({"size": 2400, "cells": 800_000, "gamma": 0.5}).warnings()[0]

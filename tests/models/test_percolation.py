@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from conurb.models import InputError, Layer, grow
+from conurb.models import InputError, Layer, Pattern, grow
 from conurb.models.model import canonical
 from conurb.models.pattern import Georeference
 from conurb.models.percolation import MODEL, at_gradient
-from conurb.models.percolation.field import correlated_field
+from conurb.models.percolation.field import _spectral_density, correlated_field
 from conurb.models.percolation.growth import occupy
 from tests.naive import percolation as naive
 from tests.support import assert_matches_reference, reference_rows, shared
@@ -195,3 +195,23 @@ def test_the_memory_estimate_covers_a_run(values):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < MODEL.validate({"size": 600, **values}).memory() < 4 * peak
+
+
+@pytest.mark.parametrize("side", [4, 220, 32768])
+@pytest.mark.parametrize("alpha", [1e-6, 0.6, 1.999999])
+def test_the_series_for_the_spectrum_holds_twelve_digits(side, alpha):
+    q, order = np.geomspace(2 * np.pi / side, np.pi * 2**0.5, 500)[:, None], (alpha - 2) / 2
+    assert np.allclose(
+        _spectral_density(q, order), (q / 2) ** order * special.kv(order, q), rtol=1e-12, atol=0
+    )
+
+
+@pytest.mark.parametrize("kinds", [10**9, 150, 3])
+def test_a_stage_is_the_start_of_a_stable_order_with_all_its_ties(kinds):
+    times = np.random.default_rng(0).integers(kinds, size=200) / 7
+    city = Pattern(np.argwhere(np.ones((10, 20))), (10, 20), (0, 0), arrival=times)
+    ordered = city.cells[times.argsort(kind="stable")]
+    assert np.array_equal(city.points, ordered)
+    for cells in (0, 1, 77, 200, 201):
+        held = np.count_nonzero(times <= np.sort(times)[min(cells, 200) - 1]) if cells else 0
+        assert np.array_equal(city.prefix(cells).cells, ordered[:held])

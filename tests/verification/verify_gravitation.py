@@ -5,10 +5,11 @@ from scipy import ndimage, optimize, special, stats
 
 from conurb.models import grow
 from conurb.models._core.rng import new_state
-from conurb.models.gravitation import dlg
 from conurb.models.gravitation.attraction import attraction
+from conurb.models.gravitation.city import greatest_within, new_city
 from conurb.models.gravitation.jumps import jump_tables
 from conurb.models.gravitation.sgm import grow_sgm
+from conurb.models.gravitation.walker import choose_squares, walk
 from tests.naive import gravitation as naive
 
 from .comparison import Case, shape_statistics
@@ -107,14 +108,12 @@ def walker_p(walkers, gamma, reach, shape=(40, 64), true_gamma=None):
     first = np.argwhere(layers["start"]).astype(np.int32)
     law, jumps, state = attraction(shape, gamma), jump_tables(), new_state(np.random.default_rng(0))
     reach = min(reach, max(shape) - 1)
-    city = dlg._new_city(law, first, ~layers["excluded"], len(first), reach, reach - 1)
-    low = dlg._greatest_within(law, city, 0, 0, sum(shape), 0.0)
-    dlg._choose_squares(law, jumps, city.squares, low)
+    city = new_city(law, first, ~layers["excluded"], len(first), reach, reach - 1)
+    low = greatest_within(law, city, 0, 0, sum(shape), 0.0)
+    choose_squares(law, jumps, city.squares, low)
     counts = np.zeros(shape)
     for _ in range(walkers):
-        counts[
-            dlg._walk(law, jumps, city, len(first), low, low + law.tail[reach] * law.max_scale, state)[:2]
-        ] += 1
+        counts[walk(law, jumps, city, len(first), low, low + law.tail[reach] * law.max_scale, state)[:2]] += 1
     chances = naive.stopping_chances(naive.field(first, city.scale > 0, true_gamma or gamma))
     return frequency_p(counts, chances)
 

@@ -15,7 +15,7 @@ from conurb.ensemble.execution.estimate import estimate
 from conurb.ensemble.execution.job import Job
 from conurb.ensemble.execution.plan import Plan
 from conurb.ensemble.execution.precision import half_width, next_step
-from conurb.models import ConurbError, InputError, Layer, Model
+from conurb.models import ConurbError, InputError, Layer, Model, Parameters, Pattern
 from conurb.models._core.memory import machine_memory
 from tests.ensemble.toys import SIDE, Scatter, results, scatter, store, undisturbed
 from tests.support import ROOT, conurb, conurb_rows
@@ -225,3 +225,12 @@ def test_a_script_needs_no_main_guard_and_may_define_its_model(tmp_path):
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, env=os.environ
     )
     assert (done.returncode, done.stdout) == (0, "3\n"), done.stderr
+
+
+def test_a_worker_goes_on_under_a_profiler(tmp_path):
+    def profiled(parameters, generator):
+        sys.setprofile(lambda *_: None)
+        return Pattern.from_mask(generator.random((5, 5)) < 0.5)
+
+    sweep = Sweep(Model("profiled", Parameters, profiled), replicates=20, measures=["area"])
+    assert run(sweep, tmp_path, workers=1).computed == 20

@@ -5,6 +5,8 @@ import pytest
 
 from conurb.models import Pattern
 from conurb.stats import measure
+from conurb.stats.measures.evaluation import context_of
+from conurb.stats.measures.pairs import count_pairs
 from tests.stats.measures import bias, shapes
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -88,3 +90,13 @@ def test_gyration_needs_three_dates():
         years = 1990 + np.digitize(disc.arrival, np.square(ends))
         dated = Pattern(disc.cells, disc.shape, disc.centre, arrival=years)
         assert measure(dated)["d_gyration"] == pytest.approx(expected, abs=0.01)
+
+
+def test_pairs_are_whole_numbers_at_the_limit_of_single_precision():
+    side, reach = 223, 100
+    found = count_pairs(context_of(np.ones((side, side), dtype=bool)), reach, 1)
+    down, across = np.mgrid[: reach + 1, -reach : reach + 1]
+    pairs = (side - down) * (side - abs(across)) * np.where(down, 2, 1) - side**2 * (
+        np.hypot(down, across) == 0
+    )
+    assert np.array_equal(np.rint(found.built * side**2), pairs[np.hypot(down, across) <= reach])

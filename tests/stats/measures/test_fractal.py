@@ -40,9 +40,13 @@ def test_rings_agree_with_every_pair_counted_singly(kind):
     assert found == pytest.approx(naive.soft_ring_shares(pattern, radii), rel=0.015)
 
 
-@pytest.mark.parametrize("kind", ["map", "nodata", "discs"])
+@pytest.mark.parametrize("kind", ["map", "nodata", "discs", 1, 53, 54, 55, 108, 250])
 def test_near_pairs_are_counted_exactly(kind):
-    pattern = ragged("map" if kind == "discs" else kind)
+    if isinstance(kind, int):  # so many columns, in runs short and long, which end anywhere in a word of bits
+        shares = np.array([1, 0.99, 0.5, 0.1, 0, 0, 0, 0, 0, 0, 0.9, 0.02, 0.97, 1])[:, None]
+        pattern = Pattern.from_mask(np.random.default_rng(kind).random((len(shares), kind)) < shares)
+    else:
+        pattern = ragged("map" if kind == "discs" else kind)
     if kind == "discs":  # some share a cell
         pattern = replace(pattern, cells=np.concatenate([pattern.cells + 0.1, pattern.cells[::3] - 0.2]))
     built = np.zeros(pattern.shape)
