@@ -10,7 +10,6 @@ from collections import defaultdict
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...models.errors import InputError
 from ...models.model import Model
@@ -86,6 +85,8 @@ def _another_city(rows: pa.Table, runs: Log) -> dict[str, Any] | None:
     rows = rows.filter(rows["fingerprint"].is_valid()) if "fingerprint" in rows.column_names else rows[:0]
     if not len(rows):
         return None
+    import pyarrow.compute as pc  # slow to import, and workers need none of it
+
     new = {row["run_id"]: row for row in rows.select(["run_id", "model", "fingerprint"]).to_pylist()}
     for batch in (b for part in runs.parts() for b in runs.batches(part, ["run_id", "fingerprint"], 65536)):
         for old in batch.filter(pc.field("run_id").isin(list(new))).to_pylist():

@@ -69,12 +69,15 @@ def _main(owner: int, models: list[str]) -> None:
     gc.disable()  # imports make little garbage, and looking for it is slow
     os.environ.setdefault("JE_ARROW_MALLOC_CONF", "background_thread:false")  # no thread before the fork
     load_libraries()
+    from distributed.versions import get_versions
+
     from ...models.registry import calibrated_models
     from . import plugin, warmup  # noqa: F401
 
     warmup.start_numba()
     for model in calibrated_models() if models == [CALIBRATED] else models:
         warmup.load_cached(model)
+    get_versions()  # which each worker would look up for itself
     gc.freeze()
     gc.set_threshold(50_000)
     gc.enable()

@@ -179,7 +179,8 @@ def _prepare_summary(job: Job) -> None:
     """Load what a summary needs while the workers start, and not afterwards."""
     job.archive.open_session()
     t95(min(job.replicates()) - 1)  # SciPy, if the runs are few
-    importlib.import_module("numpy.ma")
+    for module in ("numpy.ma", "pyarrow.compute"):
+        importlib.import_module(module)
 
 
 def _drive(job: Job, reporter: Reporter, client: "Client") -> None:
