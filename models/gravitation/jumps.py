@@ -13,11 +13,14 @@ from numpy.typing import NDArray
 
 from .._core.jit import inlined, wide
 from .._core.rng import State, random_bits, to_uniform
+from .prefetch import prefetch_item
 
 RADII = (3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 PAUSES = 0.5
 """h times the radius squared: about the share of jumps that end in a pause."""
 GUIDE_BITS = 11
+_LONG_SEARCH = RADII.index(32)
+"""The first square whose outcomes are too many for the fastest cache."""
 
 
 class Jumps(NamedTuple):
@@ -77,6 +80,10 @@ def jump(jumps: Jumps, square: int, state: State) -> tuple[int, int, bool]:
     outcome, chance = jumps.guide[np.uint64(square), bits >> np.uint64(64 - GUIDE_BITS)], to_uniform(bits)
     if outcome < 0:
         index = np.uint64(~outcome)
+        if square >= _LONG_SEARCH:
+            prefetch_item(jumps.outcomes, ~outcome)
+            prefetch_item(jumps.cumulative, ~outcome + 8)
+            prefetch_item(jumps.cumulative, ~outcome + 16)
         while jumps.cumulative[index] <= chance:
             index += np.uint64(1)
         outcome = np.int32(jumps.outcomes[index])

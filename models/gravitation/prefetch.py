@@ -41,6 +41,11 @@ def prefetch_cell(image: NDArray, row: int, column: int) -> None:
 
 
 @inlined
+def prefetch_item(values: NDArray, index: int) -> None:
+    _prefetch(np.int64(values.ctypes.data) + index * values.itemsize)  # type: ignore[call-arg]
+
+
+@inlined
 def prefetch_window(image: NDArray, row: int, column: int, reach: int) -> None:
     if is_beyond_cache(image):
         for r in range(row - reach, row + reach + 1):

@@ -30,7 +30,7 @@ def benchmarks(peers):
     times = interleaved(
         partial(ours, "dlg", {"size": 2000, "cells": 700_000}),
         lambda _: [ours("dlg", {"size": 200, "cells": 7000}, seed) for seed in range(250)],
-        rounds=3,
+        rounds=7,
     )
     yield Result("`dlg`, 2,000², 700,000 cells", "250 runs of 200², 7,000 cells", *times, target=1)
     single = {"size": 2048, "scaling": "single"}

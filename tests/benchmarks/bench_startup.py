@@ -46,7 +46,7 @@ def benchmarks(peers):
         one = statistics.median(sweep_seconds(CONURB, folder, seed, 1) for seed in (1, 2, 3))
         yield Result("`conurb run dla cells=10000`, one run, kernels cached", ours=one)
         loop = [sys.executable, "-P", "-c", LOOP]
-        times = [(sweep_seconds(CONURB, folder, seed), seconds_of(loop, folder)) for seed in range(4, 9)]
+        times = [(sweep_seconds(CONURB, folder, seed), seconds_of(loop, folder)) for seed in range(4, 19)]
         ours, theirs = map(statistics.median, zip(*times, strict=True))
         yield Result("The same, 200 runs on two workers", "a plain Python loop", ours, theirs, target=1)
     work = "The same, the first time on a machine"
