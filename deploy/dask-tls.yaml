@@ -12,5 +12,7 @@ distributed:
     http:
       routes: [distributed.http.health]
   worker:
+    profile:
+      enabled: false  # on Python 3.11 it can deadlock a worker
     http:
       routes: [distributed.http.health]

@@ -198,8 +198,10 @@ class Pattern:
         if self.arrival is not None and cells and len(self):
             # Part of a start map, or of one year of a real one, would be just its top rows.
             last = np.partition(self.arrival, place := min(cells, len(self)) - 1)[place]
-            first = np.flatnonzero((self.arrival <= last) | (last != last))  # unknown times come last
+            first = np.flatnonzero(self.arrival <= last)
             first = first[_stable_order(self.arrival[first])]
+            if last != last:  # unknown times come last, and do not tie
+                first = np.asarray(self.order)[:cells]
         return replace(
             self,
             cells=self.cells[first],

@@ -88,6 +88,7 @@ def slurm_cluster(arguments: argparse.Namespace) -> Iterator[SLURMCluster]:
             job_script_prologue=[
                 *site["job-script-prologue"],
                 'export DASK_DISTRIBUTED__WORKER__HTTP__ROUTES="[]"',
+                "export DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED=False",
             ],
             worker_extra_args=[*site["worker-extra-args"], *lifetime, "--no-dashboard"],
             security=Security(),

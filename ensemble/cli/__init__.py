@@ -16,9 +16,8 @@ def main() -> None:
 
             atexit.register(_exit_at_once, succeeded)  # the first handler, so the last to run
             start_early(CALIBRATED if sys.argv[1] == "calibrate" else "".join(sys.argv[2:3]))
-            os.environ.setdefault(
-                "OPENBLAS_NUM_THREADS", "1"
-            )  # idle threads would spin on the workers' cores
+            # Idle threads would spin on the workers' cores.
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         from .app import run_command  # in here, since Ctrl-C may come while the libraries load
 
         run_command()

@@ -64,7 +64,7 @@ class Driver:
         self._flying: dict[Any, tuple[Job, SentBatch, Future]] = {}
         self._landed: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
         self._fetches: set[Any] = set()
-        """Held, since an event loop lets its waiting tasks be collected as garbage."""
+        """Held as a precaution, since an event loop keeps only weak references to its tasks."""
         self._last_had_workers: float | None = time.monotonic()
         self._demand = Demand(client)
         self._last_report = time.monotonic()
@@ -262,7 +262,7 @@ class Driver:
     async def _fetch(self, future: Future) -> None:
         try:
             result = await future
-        except (Exception, asyncio.CancelledError) as error:
+        except BaseException as error:  # a task may have ended with any kind, and its batch must land
             result = error
         self._landed.put((future.key, result))
 

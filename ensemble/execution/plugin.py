@@ -2,6 +2,7 @@
 
 import ctypes
 import pickle
+import sys
 import threading
 from dataclasses import dataclass
 from functools import cached_property
@@ -80,8 +81,9 @@ def run_on_worker(name: str, packed_batch: bytes) -> Result | WorkerFault | None
             return run_batch(plugin.payload, batch)
         finally:
             with _lock:
-                # Only if cancelled: withdrawing nothing slows Python 3.11 from then on, and hangs its profiler.
-                if _running.pop(key, None) is None:
+                # Only a cancellation still on its way is called off. On Python 3.11, SetAsyncExc(None) with no
+                # error pending slows the interpreter from then on, and hangs it under sys.setprofile.
+                if _running.pop(key, None) is None and not isinstance(sys.exception(), _Cancelled):
                     _raise_in(threading.get_ident(), None)
     except _Cancelled:
         return None

@@ -12,7 +12,8 @@ from .folders import cache_folder
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # glibc hands freed memory back to the system, so every run would wait for new pages: a tenth of its time.
-# Once it has seen a large block freed, it keeps up to twice as much. This one is never touched.
+# Freeing one large block raises its mmap threshold to that size, up to 32 MiB, and it then keeps twice as much.
+# This block is never touched, so it takes no memory.
 np.empty(30 * 2**20, dtype=np.uint8)
 
 

@@ -87,7 +87,7 @@ def whole_q(law: Attraction, city: City, count: int, row: int, column: int) -> f
 
 @kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 def max_q(law: Attraction, city: City, count: int, peak: float, slack: float, reach: int) -> float:
-    """max q, or its part from within `reach` unless that is 0, from the cells that the bounds cannot rule out.
+    """max q, from the cells that the bounds cannot rule out. With `reach` above 0, only the pull within it counts.
 
     It is at least `peak`, and no q exceeds its near part by more than `slack`.
     """

@@ -3,7 +3,8 @@
 The last few rows are kept as an image, `recent`, which is stored column by column with row r in lane r % ROWS.
 Lane ROWS holds `widths`, the known land in each column from REACH before the first. What lies near a cell is thus
 one stretch of memory, which vector instructions add to `sums[r]`, by column and lane. Indices are unsigned, as a
-check for negative ones would prevent that. `places` lists the filled columns of each lane, and ends with their number.
+check for negative ones would prevent that. For each lane, `places` lists where `recent` has to be cleared,
+and ends with the length of that list.
 
 The sums are in single precision, for speed. They are exact up to 16 million in a row, and close beyond.
 """

@@ -89,7 +89,10 @@ def count_pairs(context: Context, reach: float, resolution: float) -> Pairs:
 
 
 def _spectrum(image: NDArray, shape: list[int], precision: type[np.floating]) -> NDArray:
-    """`rfft2` with norm="ortho". NumPy vectorises only what it need not pad, and widens what it need not scale."""
+    """`rfft2` with norm="ortho", several times faster.
+
+    NumPy vectorises only transforms that need no padding, and computes unscaled ones in double precision.
+    """
     rows = np.zeros((len(image), shape[1]), dtype=precision)
     rows[:, : image.shape[1]] = image
     waves = np.zeros((shape[0], shape[1] // 2 + 1), dtype=np.result_type(precision, np.complex64))

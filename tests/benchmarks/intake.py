@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 
+import dask
 import numpy as np
 import pyarrow as pa
 from distributed import Client, LocalCluster
@@ -80,6 +81,7 @@ def store(client, runs):
 
 def main():
     job.COMMIT_SECONDS = 60  # commits go by size, as they do at full speed, also when the machine is busy
+    dask.config.set({"distributed.worker.profile.enabled": False})  # as on conurb's own workers
     options = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",

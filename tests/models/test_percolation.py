@@ -215,3 +215,8 @@ def test_a_stage_is_the_start_of_a_stable_order_with_all_its_ties(kinds):
     for cells in (0, 1, 77, 200, 201):
         held = np.count_nonzero(times <= np.sort(times)[min(cells, 200) - 1]) if cells else 0
         assert np.array_equal(city.prefix(cells).cells, ordered[:held])
+
+
+def test_unknown_times_come_last_and_do_not_tie():
+    city = Pattern(np.argwhere(np.ones((1, 4))), (1, 4), (0, 0), arrival=[np.nan, 2, np.nan, 1])
+    assert city.prefix(3).cells[:, 1].tolist() == [3, 1, 0]

@@ -101,6 +101,7 @@ def _report(sweep: "Sweep", outcome: "Outcome", seconds: float, format: Format) 
         names = outcome.archive.columns.names_for(sweep.contents.own_measures) if until else {}
         watched = [names.get(name, name) for name in until]
         rows = outcome.summary().to_pylist()
+        # Only where some run has more than one cluster is there anything to pool.
         can_pool = any(row["measure"] == "clusters" and (row["mean"] > 1 or row["sd"]) for row in rows)
         rows = [row for row in rows if not watched or row["measure"] in watched]
         print_summary(rows, outcome.zipf_pooled().to_pylist() if can_pool else [], watched or None)

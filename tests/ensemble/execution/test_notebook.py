@@ -35,11 +35,13 @@ def test_a_sweep_runs_in_a_notebook_and_shows_its_progress_and_its_outcome(tmp_p
     assert "<td>area</td>" in outcome
 
 
-def test_hiding_pandas_from_arrow_saves_its_import_and_loses_nothing():
+def test_loading_the_libraries_saves_the_import_of_pandas_and_loses_nothing():
     code = """
-import sys
+import sys, yaml
 from conurb.ensemble.execution.startup import load_libraries
+yaml.SafeLoader.add_constructor("!km", lambda loader, node: 1000 * float(node.value))
 load_libraries()
+assert yaml.safe_load("!km 2") == 2000
 import pyarrow as pa
 table = pa.table({"x": [1.0, None]})
 assert "pandas" not in sys.modules

@@ -234,3 +234,14 @@ def test_a_worker_goes_on_under_a_profiler(tmp_path):
 
     sweep = Sweep(Model("profiled", Parameters, profiled), replicates=20, measures=["area"])
     assert run(sweep, tmp_path, workers=1).computed == 20
+
+
+def test_an_error_outside_the_family_of_exceptions_ends_the_sweep(tmp_path):
+    class Panic(BaseException):
+        pass
+
+    def panicking(parameters, generator):
+        raise Panic("planted")
+
+    with pytest.raises(ConurbError, match="Panic: planted"):
+        run(Sweep(Model("panicking", Parameters, panicking), measures=["area"]), tmp_path, workers=1)
