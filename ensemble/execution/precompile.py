@@ -26,6 +26,7 @@ def warm_model(model: Model) -> None:
 
 def warm_statistics() -> None:
     measure(grow("sgm", size=200, gamma=3, cells=7000), ["all"])  # large enough for every fit
+    measure(np.ones((200, 200), dtype=bool))  # enough cells for the kernel that counts by bits
     sizes = np.random.default_rng(0).zipf(2, 200)
     for discrete in (True, False):
         fit_power_law(sizes, discrete=discrete, bootstraps=20, resamples=20)

@@ -25,7 +25,9 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     """`numba.njit` without the GIL (workers must keep their heartbeat), with NumPy's division, cached."""
     if function is None:
         return lambda function: kernel(function, **options)
-    dispatcher = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+    dispatcher = numba.njit(**{"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options})(
+        function
+    )
     if not numba.config.DISABLE_JIT and cache_folder() is not None:  # type: ignore[attr-defined]
         _cache(dispatcher)
     return dispatcher
@@ -41,7 +43,7 @@ def _cache(dispatcher: Any) -> None:
             dispatcher.enable_caching()
 
 
-inlined = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+inlined = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True)
 """For kernels that only kernels call. Without wrappers for Python they compile in half the time."""
 wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 """numba compiles a callee afresh for each constant and each narrow integer, unless it is cast by this."""

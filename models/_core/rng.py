@@ -28,7 +28,7 @@ def advance(
     return bits, s0 ^ s3, s1 ^ s2, s2 ^ shifted, s3 << np.uint64(45) | s3 >> np.uint64(19)
 
 
-@kernel(forceinline=True, _nrt=False, no_cfunc_wrapper=True)
+@kernel(forceinline=True, _nrt=False)
 def random_bits(state: State) -> np.uint64:
     """64 random bits. This moves the state on, in place."""
     bits, state[0], state[1], state[2], state[3] = advance(state[0], state[1], state[2], state[3])

@@ -170,7 +170,7 @@ def _escapes_in_part(row: int, column: int, radius: float, power: float, land: L
     return True
 
 
-@kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@kernel(_nrt=False, no_cpython_wrapper=True)
 def _escapes(row: int, column: int, radius: float, tolerance: float, land: Land, state: State) -> bool:
     """True with probability u / bound. A bound stays at 1 while its neighbours' mean is within `tolerance`.
 

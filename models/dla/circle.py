@@ -19,7 +19,7 @@ from .._core.rng import to_uniform
 _SPOKES = 256
 
 # Such a function is plain Python when Python calls it, and is compiled into the kernels that call it.
-_also_in_kernels = register_jitable(forceinline=True, error_model="numpy", no_cfunc_wrapper=True)
+_also_in_kernels = register_jitable(forceinline=True, error_model="numpy")
 
 
 def _taylor(angle: float) -> tuple[float, float]:

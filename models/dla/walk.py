@@ -118,7 +118,7 @@ def _tables(longest: int, walk: int) -> tuple[NDArray, NDArray, NDArray]:
     return alias_tables(np.where(reaches <= longest, reaches, 0), walk)
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@kernel(_nrt=False)
 def _draw_first_jumps(rules: NDArray, tables: NDArray, beyond: int, state: State) -> None:
     """For the rules that reach `beyond`. Each has its own word of the stream, whenever it is drawn."""
     for index in range(len(rules)):
@@ -127,7 +127,7 @@ def _draw_first_jumps(rules: NDArray, tables: NDArray, beyond: int, state: State
             rule.down, rule.right = draw_exit(tables, rule.table, rule.entries, rule.reach, bits)
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@kernel(_nrt=False)
 def _fill(
     cells: NDArray,
     count: int,

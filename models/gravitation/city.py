@@ -85,7 +85,7 @@ def whole_q(law: Attraction, city: City, count: int, row: int, column: int) -> f
     return total * city.scale[row, column]
 
 
-@kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@kernel(_nrt=False, no_cpython_wrapper=True)
 def max_q(law: Attraction, city: City, count: int, peak: float, slack: float, reach: int) -> float:
     """max q, from the cells that the bounds cannot rule out. With `reach` above 0, only the pull within it counts.
 
@@ -117,7 +117,7 @@ def near_q(law: Attraction, city: City, row: int, column: int) -> float:
 
 
 # The sum may be reordered, so that it vectorises. That moves it by rounding errors only.
-@kernel(_nrt=False, fastmath={"reassoc", "nsz"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@kernel(_nrt=False, fastmath={"reassoc", "nsz"}, no_cpython_wrapper=True)
 def _window_pull(pull: NDArray, clearance: NDArray, row: int, column: int, reach: int) -> float:
     rows, columns = clearance.shape
     prefetch_window(clearance, row, column, reach)

@@ -104,7 +104,7 @@ def distance_tally(pattern: Pattern, ring: float, counts: NDArray) -> tuple[floa
     rows = np.arange(0 if pattern.row_widths is None else pattern.shape[0])
     widths = np.atleast_1d(widths_towards_centre(pattern, rows)).astype(float)
     row, column, height = map(float, (*pattern.centre, pattern.cell_size[0]))
-    return tally_distances(pattern.cells.ravel(), row, column, height, widths, ring, counts)
+    return tally_distances(pattern.cells, row, column, height, widths, ring, counts)
 
 
 def _extent(context: Context) -> tuple[float, float]:

@@ -20,6 +20,8 @@ from .near_pairs import LANES, REACH, ROWS, SPAN, sum_near_blocks, sum_near_cell
 RING_WIDTH = 0.3
 """The standard deviation of a ring's Gaussian weight, in ln r."""
 _WIDTHS_COUNTED = 3.5
+_FEWEST_AS_BITS = 30_000
+"""On fewer cells, counting by bits saves too little to be worth compiling."""
 
 _DOWN, _ACROSS = np.mgrid[:ROWS, -REACH:ROWS]
 _APART = np.hypot(_DOWN, _ACROSS)
@@ -82,11 +84,12 @@ def _pairs(context: Context, levels: int) -> tuple[NDArray, NDArray]:
         side, rows = 1 << level, ((box.shape[0] >> level) // ROWS + 1) * ROWS
         widths = _known_along(box.left, pattern.shape[1], side, (box.shape[1] >> level) + SPAN + 1)
         sums = np.zeros((rows, SPAN * LANES), dtype=np.float32)
-        if level or pattern.on_lattice:
-            (sum_near_blocks if level else sum_near_cells)(keys, counts, widths, sums)
-        else:  # discs may share a cell
-            cells, discs = np.unique(context.shared(sorted_keys), return_counts=True)
-            sum_near_blocks(cells, discs.astype(np.uint32), widths, sums)
+        if level:
+            sum_near_blocks(keys, counts, widths, sums)
+        elif pattern.on_lattice and len(pattern) >= _FEWEST_AS_BITS:
+            sum_near_cells(keys, counts, widths, sums)
+        else:
+            sum_near_blocks(*_single_cells(context), widths, sums)
         sums.reshape(-1, *built.shape[1:]).sum(axis=0, dtype=float, out=built[level])
         if images:
             _count_known(keys, counts, side, *images[level], known[level])
@@ -98,6 +101,15 @@ def _pairs(context: Context, levels: int) -> tuple[NDArray, NDArray]:
             known[level] = len(pattern) * side**2
     upwards = built.reshape(levels, -1).take(_UNTURNED, axis=1).sum(axis=1)
     return upwards * _COPIES, (known[:, REACH:] + known[:, REACH::-1, ::-1]) * (_COPIES / 2)
+
+
+def _single_cells(context: Context) -> tuple[NDArray, NDArray]:
+    """As blocks of side 1. Discs may share one."""
+    keys = context.shared(sorted_keys)
+    if context.pattern.on_lattice:
+        return keys, np.ones(len(keys), dtype=np.uint32)
+    keys, discs = np.unique(keys, return_counts=True)
+    return keys, discs.astype(np.uint32)
 
 
 def _known_along(corner: int, cells: int, side: int, blocks: int) -> NDArray:

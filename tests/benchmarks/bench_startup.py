@@ -51,6 +51,7 @@ def benchmarks(peers):
         yield Result("The same, 200 runs on two workers", "a plain Python loop", ours, theirs, target=1)
     work = "The same, the first time on a machine"
     if "release" in peers:
-        yield Result(work, "that release", first_time(CONURB), first_time([peers["release"]]), target=1 / 0.7)
+        times = [(first_time(CONURB), first_time([peers["release"]])) for _ in range(5)]
+        yield Result(work, "that release", *map(statistics.median, zip(*times, strict=True)), target=1 / 0.7)
     else:
         yield Result(work, ours=first_time(CONURB))

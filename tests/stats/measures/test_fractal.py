@@ -41,7 +41,9 @@ def test_rings_agree_with_every_pair_counted_singly(kind):
 
 
 @pytest.mark.parametrize("kind", ["map", "nodata", "discs", 1, 53, 54, 55, 108, 250])
-def test_near_pairs_are_counted_exactly(kind):
+@pytest.mark.parametrize("fewest_as_bits", [0, 10**9])
+def test_near_pairs_are_counted_exactly(monkeypatch, kind, fewest_as_bits):
+    monkeypatch.setattr(soft_rings, "_FEWEST_AS_BITS", fewest_as_bits)
     if isinstance(kind, int):  # so many columns, in runs short and long, which end anywhere in a word of bits
         shares = np.array([1, 0.99, 0.5, 0.1, 0, 0, 0, 0, 0, 0, 0.9, 0.02, 0.97, 1])[:, None]
         pattern = Pattern.from_mask(np.random.default_rng(kind).random((len(shares), kind)) < shares)
