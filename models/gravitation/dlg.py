@@ -16,7 +16,7 @@ from .walker import choose_squares, prefetch_start, walk
 
 WORK_PER_CALL = 50_000_000
 """Each call chooses its squares anew, so how work is counted decides what a seed produces."""
-_UNKEPT = 0.002
+_UNKEPT = 0.001
 """The share of q that may be left out of the kept part."""
 
 
