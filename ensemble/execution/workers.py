@@ -58,7 +58,10 @@ class WorkerPool:
     def expect(self, models: dict[str, int]) -> None:
         """Accept only the workers that have these versions of these models, from the next update on."""
         if models != self._models:
-            self._models, self._members, self._next_call = models, {}, 0.0
+            # If less is asked, the accepted workers stay so, and a service stays healthy as a sweep ends.
+            kept = self.accepted if models.items() <= self._models.items() else []
+            self._members = {address: self._members[address] for address in kept}
+            self._models, self._next_call = models, 0.0
             self._greetings, self._greeted_at = {}, {}
 
     def update(self, now: bool = False) -> None:

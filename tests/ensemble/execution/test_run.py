@@ -15,6 +15,7 @@ from conurb.ensemble.execution.estimate import estimate
 from conurb.ensemble.execution.job import Job
 from conurb.ensemble.execution.plan import Plan
 from conurb.ensemble.execution.precision import half_width, next_step
+from conurb.ensemble.execution.workers import WorkerPool
 from conurb.models import ConurbError, InputError, Layer, Model, Parameters, Pattern
 from conurb.models._core.memory import machine_memory
 from tests.ensemble.toys import SIDE, Scatter, results, scatter, store, undisturbed
@@ -245,3 +246,12 @@ def test_an_error_outside_the_family_of_exceptions_ends_the_sweep(tmp_path):
 
     with pytest.raises(ConurbError, match="Panic: planted"):
         run(Sweep(Model("panicking", Parameters, panicking), measures=["area"]), tmp_path, workers=1)
+
+
+def test_the_workers_stay_counted_when_a_sweep_ends(client):
+    pool = WorkerPool(client, print)
+    pool.expect({"dla": 1})
+    pool.update(now=True)
+    pool.expect({})
+    pool.update()
+    assert pool.threads == 2
