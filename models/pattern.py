@@ -198,10 +198,11 @@ class Pattern:
         if self.arrival is not None and cells and len(self):
             # Part of a start map, or of one year of a real one, would be just its top rows.
             last = np.partition(self.arrival, place := min(cells, len(self)) - 1)[place]
-            first = np.flatnonzero(self.arrival <= last)
-            first = first[_stable_order(self.arrival[first])]
             if last != last:  # unknown times come last, and do not tie
                 first = np.asarray(self.order)[:cells]
+            else:
+                built = np.flatnonzero(self.arrival <= last)
+                first = built[_stable_order(self.arrival[built])]
         return replace(
             self,
             cells=self.cells[first],

@@ -10,7 +10,6 @@ from ..powerlaw.pearson import pearson_p
 from ..powerlaw.tail import fit_tail, p_from_one
 from .definition import Context, Measurement, Profile
 from .fitting import fit_decay
-from .geometry import distinct
 from .labelling import label_discs, label_runs
 from .runs import runs
 
@@ -37,9 +36,7 @@ def sizes(context: Context) -> NDArray:
 
 
 def size_counts(context: Context) -> tuple[NDArray, NDArray]:
-    ordered = np.sort(context.shared(sizes))
-    size = distinct(ordered)
-    return size, ordered.searchsorted(size, "right") - ordered.searchsorted(size)
+    return np.unique(context.shared(sizes), return_counts=True)
 
 
 def without_largest(size: NDArray, count: NDArray) -> tuple[NDArray, NDArray]:
